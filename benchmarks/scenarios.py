@@ -21,7 +21,7 @@ from pvdaemon.cycle import ingest
 from pvdaemon.cycle.groups import run_group
 from pvdaemon.forecast import stitched
 from pvdaemon.models import hourly_regression
-from pvdaemon.models.features import features
+from pvdaemon.models.inputs.features import features
 from pvdaemon.store import Store
 from pvdaemon.timeline import DAY
 

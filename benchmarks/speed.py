@@ -28,7 +28,7 @@ from benchmarks.plants import GEFCOM_DAYS
 from benchmarks.tables import print_table
 from pvdaemon.execution.workers import ONE_THREAD
 from pvdaemon.logs import configure_logs
-from pvdaemon.models.hourly_regression import hourly_examples
+from pvdaemon.models.families.hourly_regression import hourly_examples
 from pvdaemon.models.methods import ensemble
 from pvdaemon.models.networks import Examples, train_networks
 from pvdaemon.models.plant import fit_plant

@@ -1,3 +1,7 @@
-"""Day-ahead solar power forecasts as a service."""
+"""Solar power forecasts as a service."""
+
+from pvdaemon import moved
 
 __version__ = "0.1.0"
+
+moved.install()

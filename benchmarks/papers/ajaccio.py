@@ -20,10 +20,10 @@ from benchmarks.tables import print_table
 from pvdaemon.config import Site
 from pvdaemon.hourly import Floats, Hourly
 from pvdaemon.known import Known
+from pvdaemon.models.families.sky_index import network_series
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.members import method_named
 from pvdaemon.models.methods.csi_ar import ar_series
-from pvdaemon.models.sky_index import network_series
 from pvdaemon.physics import Sky, sky_over
 from pvdaemon.timeline import hour_of
 from pvdaemon.tuning.trials import Trial, with_changes

@@ -24,15 +24,15 @@ from benchmarks.papers.peers import PEERS
 from benchmarks.plants import PVOD_DAYS, PVOD_SITES
 from benchmarks.tables import print_table
 from pvdaemon.hourly import Floats
-from pvdaemon.models.conversion import Conversion
-from pvdaemon.models.features import forecast_rows, training_rows
+from pvdaemon.models.families.conversion import Conversion
+from pvdaemon.models.families.method import Prediction
 from pvdaemon.models.inputs import Inputs
+from pvdaemon.models.inputs.features import forecast_rows, training_rows
 from pvdaemon.models.members import feasible
-from pvdaemon.models.method import Prediction
 from pvdaemon.models.methods import irradiance_hybrid as hybrid
 from pvdaemon.models.networks import Examples
 from pvdaemon.models.plant import fit_plant
-from pvdaemon.models.sensor import measured_poa
+from pvdaemon.models.plant.sensor import measured_poa
 from pvdaemon.scoring.day_classes import CLOUDINESS, day_classes
 from pvdaemon.timeline import DAY
 from pvdaemon.tuning.trials import Trial, with_changes

@@ -18,10 +18,10 @@ from benchmarks.papers.mornings import days_from, mornings_of
 from benchmarks.tables import print_table
 from pvdaemon.hourly import Floats
 from pvdaemon.known import Known
+from pvdaemon.models.families.past_days import solar_window
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.members import feasible
 from pvdaemon.models.methods import robust_mlp
-from pvdaemon.models.past_days import solar_window
 from pvdaemon.models.plant import fit_plant
 from pvdaemon.timeline import DAY, day_start
 from pvdaemon.tuning.bench import Bench

@@ -19,7 +19,7 @@ from xgboost import XGBRegressor
 
 from pvdaemon.hourly import Floats, Ints
 from pvdaemon.models.networks import Examples
-from pvdaemon.models.split import share_of_days
+from pvdaemon.models.networks.split import share_of_days
 
 Peer = Callable[[Examples, Floats, Ints], Floats]
 """From the recent past's examples, and the inputs and days of the hours after it, to multiples."""

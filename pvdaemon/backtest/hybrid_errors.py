@@ -13,9 +13,9 @@ import numpy as np
 from pvdaemon.backtest.plan import Replay
 from pvdaemon.hourly import Floats, Ints
 from pvdaemon.known import Known
-from pvdaemon.models.conversion import past_temp_air
+from pvdaemon.models.families.conversion import past_temp_air
 from pvdaemon.models.plant import fit_plant
-from pvdaemon.models.sensor import Sensor, best_sensor, measured_poa
+from pvdaemon.models.plant.sensor import Sensor, best_sensor, measured_poa
 from pvdaemon.physics import power_from_poa
 from pvdaemon.scoring.errors import rmse
 from pvdaemon.timeline import day_numbers, instant_of

@@ -7,7 +7,7 @@ from pvdaemon.config.methods import BLEND
 from pvdaemon.cycle.publish import publish, score
 from pvdaemon.forecast import Forecast, Run, stitched
 from pvdaemon.known import RECENT_DAYS
-from pvdaemon.models.portfolio import Part, combine, measured_total
+from pvdaemon.models.blend.portfolio import Part, combine, measured_total
 from pvdaemon.store import Store
 from pvdaemon.timeline import DAY, LEADS, day_start
 

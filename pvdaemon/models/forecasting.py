@@ -11,10 +11,10 @@ from pvdaemon.forecast import Fallback, Forecast, Run, quantile_name
 from pvdaemon.hourly import Floats, Hourly
 from pvdaemon.known import Known
 from pvdaemon.models.blend import Evidence, mix_members
-from pvdaemon.models.calibration import RAW_BAND
+from pvdaemon.models.blend.calibration import RAW_BAND
+from pvdaemon.models.blend.spread import HIGH, LOW, MEDIAN, at_levels
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.members import feasible, predict_members
-from pvdaemon.models.spread import HIGH, LOW, MEDIAN, at_levels
 from pvdaemon.timeline import LEADS
 from pvdaemon.trained import Fitted, Trained
 

@@ -9,8 +9,8 @@ import numpy as np
 import structlog
 
 from pvdaemon.hourly import Floats
+from pvdaemon.models.families.method import Method, Prediction, StandAside
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Method, Prediction, StandAside
 from pvdaemon.trained import Fitted
 
 log = structlog.get_logger(__name__)

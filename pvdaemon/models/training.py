@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 from pvdaemon.errors import PvdaemonError
 from pvdaemon.known import Known
 from pvdaemon.models.blend import fit_blend
+from pvdaemon.models.families.method import StandAside, TooLittleHistory
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.members import method_named, predict_members
-from pvdaemon.models.method import StandAside, TooLittleHistory
 from pvdaemon.models.plant import fit_plant
 from pvdaemon.trained import Trained
 

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from pvdaemon.errors import InputError
-from pvdaemon.models.method import StandAside
+from pvdaemon.models.families.method import StandAside
 from pvdaemon.tuning.bench import Bench
 from pvdaemon.tuning.budget import Budget
 from pvdaemon.tuning.plots import plot

@@ -10,14 +10,14 @@ import numpy as np
 
 from pvdaemon.hourly import Floats, Mask
 from pvdaemon.known import Known
-from pvdaemon.models.hourly_regression import hourly_examples
+from pvdaemon.models.families.hourly_regression import hourly_examples
+from pvdaemon.models.families.method import TooLittleHistory
 from pvdaemon.models.inputs import Inputs
+from pvdaemon.models.inputs.recent import as_known
 from pvdaemon.models.members import feasible, method_named
-from pvdaemon.models.method import TooLittleHistory
 from pvdaemon.models.methods import ensemble
 from pvdaemon.models.networks import Examples, train_networks
 from pvdaemon.models.plant import fit_plant
-from pvdaemon.models.recent import as_known
 from pvdaemon.scoring.errors import rmse
 
 TEST_DAYS_OF_20 = (0, 7, 14)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pvdaemon.hourly import Hourly
-from pvdaemon.models.portfolio import Part, measured_total, togetherness
+from pvdaemon.models.blend.portfolio import Part, measured_total, togetherness
 from pvdaemon.store import Store
 from pvdaemon.vocabulary import Flag
 from tests.support.plants import make_site, write_plant

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from pvdaemon.hourly import Hourly
-from pvdaemon.models.conversion import Conversion
+from pvdaemon.models.families.conversion import Conversion
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.plant import fit_plant
-from pvdaemon.models.sensor import Sensor, best_sensor
-from pvdaemon.models.soiling import describe_soiling, dry_days
+from pvdaemon.models.plant.sensor import Sensor, best_sensor
+from pvdaemon.models.plant.soiling import describe_soiling, dry_days
 from pvdaemon.physics import mean_poa, planes_of_array, power_from_poa, sky_over
 from pvdaemon.timeline import day_start
 from tests.support.histories import known_on

@@ -5,12 +5,18 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from pvdaemon.models.calibration import stretch
-from pvdaemon.models.scaling import Scaler
-from pvdaemon.models.split import share_of_days
-from pvdaemon.models.spread import LEVELS, assumed_spread, at_levels, expected_value, recentred
-from pvdaemon.models.trees import leaves_of, tree_arrays
-from pvdaemon.models.weighting import best_weights, error_products
+from pvdaemon.models.blend.calibration import stretch
+from pvdaemon.models.blend.spread import (
+    LEVELS,
+    assumed_spread,
+    at_levels,
+    expected_value,
+    recentred,
+)
+from pvdaemon.models.blend.weighting import best_weights, error_products
+from pvdaemon.models.families.trees import leaves_of, tree_arrays
+from pvdaemon.models.inputs.scaling import Scaler
+from pvdaemon.models.networks.split import share_of_days
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pvdaemon.models.networks import Networks
+from pvdaemon.models.networks.split import share_of_days
 from pvdaemon.models.plant import fit_plant
-from pvdaemon.models.split import share_of_days
 from pvdaemon.tuning import trials
 from pvdaemon.tuning.budget import FULL
 from pvdaemon.tuning.intervals import Interval

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from pvdaemon.hourly import Floats, Ints
-from pvdaemon.models.hourly_regression import hourly_examples, hourly_outputs
+from pvdaemon.models.families.hourly_regression import hourly_examples, hourly_outputs
+from pvdaemon.models.families.method import Method, Prediction
+from pvdaemon.models.families.trees import bags_of, grow_bags, leaves_of, stored
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Method, Prediction
-from pvdaemon.models.trees import bags_of, grow_bags, leaves_of, stored
-from pvdaemon.models.weather import mean_known
+from pvdaemon.models.inputs.weather import mean_known
 from pvdaemon.trained import Fitted
 
 BAGS, TREES = 4, 120

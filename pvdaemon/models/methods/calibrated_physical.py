@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from pvdaemon.forecast import Fallback
-from pvdaemon.models.features import forecast_rows
+from pvdaemon.models.families.method import Method, Prediction, StandAside
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Method, Prediction, StandAside
-from pvdaemon.models.recent import recent_ratio
+from pvdaemon.models.inputs.features import forecast_rows
+from pvdaemon.models.inputs.recent import recent_ratio
 from pvdaemon.trained import Fitted
 
 PRIOR_DAYS, FADE_DAYS = 20, 45

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from pvdaemon.forecast import Fallback
+from pvdaemon.models.families.method import Method, Prediction
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Method, Prediction
+from pvdaemon.models.inputs.recent import as_known, latest
 from pvdaemon.models.methods.persistence import WITHIN_DAYS
-from pvdaemon.models.recent import as_known, latest
 from pvdaemon.trained import Fitted
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from pvdaemon.forecast import Fallback
 from pvdaemon.hourly import Floats
+from pvdaemon.models.families.method import Method, Prediction
+from pvdaemon.models.families.sky_index import as_power, known_series, training_series
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Method, Prediction
-from pvdaemon.models.sky_index import as_power, known_series, training_series
-from pvdaemon.models.split import share_of_days
+from pvdaemon.models.networks.split import share_of_days
 from pvdaemon.timeline import LEADS
 from pvdaemon.trained import Fitted
 

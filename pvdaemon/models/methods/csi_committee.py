@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from pvdaemon.forecast import Fallback
+from pvdaemon.models.families.method import Method
+from pvdaemon.models.families.sky_index import fit_networks, predict_networks
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Method
-from pvdaemon.models.sky_index import fit_networks, predict_networks
 from pvdaemon.trained import Fitted
 
 

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from pvdaemon.models.hourly_regression import hourly_examples, hourly_outputs, hourly_recipe
+from pvdaemon.models.families.hourly_regression import (
+    hourly_examples,
+    hourly_outputs,
+    hourly_recipe,
+)
+from pvdaemon.models.families.method import Method, Prediction
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Method, Prediction
 from pvdaemon.models.networks import Networks, Recipe, train_networks
 from pvdaemon.trained import Fitted
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from pvdaemon.hourly import Floats
-from pvdaemon.models.conversion import Conversion
-from pvdaemon.models.features import forecast_rows, training_rows
+from pvdaemon.models.families.conversion import Conversion
+from pvdaemon.models.families.method import Method, Prediction
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Method, Prediction
+from pvdaemon.models.inputs.features import forecast_rows, training_rows
+from pvdaemon.models.inputs.scaling import Scaler
 from pvdaemon.models.networks import Examples, Networks, Recipe, train_networks
-from pvdaemon.models.scaling import Scaler
-from pvdaemon.models.soiling import describe_soiling
+from pvdaemon.models.plant.soiling import describe_soiling
 from pvdaemon.physics import clear_sky_index
 from pvdaemon.trained import Fitted
 

@@ -11,11 +11,11 @@ import numpy as np
 from scipy.linalg import blas, cho_factor, cho_solve
 
 from pvdaemon.hourly import Floats, Ints
-from pvdaemon.models.hourly_regression import as_multiple, hourly_examples, hourly_outputs
+from pvdaemon.models.families.distribution import LEVELS, expected_value
+from pvdaemon.models.families.hourly_regression import as_multiple, hourly_examples, hourly_outputs
+from pvdaemon.models.families.method import Method, Prediction
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Method, Prediction
-from pvdaemon.models.split import share_of_days
-from pvdaemon.models.spread import LEVELS, expected_value
+from pvdaemon.models.networks.split import share_of_days
 from pvdaemon.trained import Fitted
 
 CENTRES, ROUGH_CENTRES = (700, 1200), 250

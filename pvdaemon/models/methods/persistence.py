@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from pvdaemon.forecast import Fallback
+from pvdaemon.models.families.method import Method, Prediction
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Method, Prediction
-from pvdaemon.models.recent import as_known, latest
+from pvdaemon.models.inputs.recent import as_known, latest
 from pvdaemon.trained import Fitted
 
 WITHIN_DAYS = 7

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from pvdaemon.forecast import Fallback
-from pvdaemon.models.features import forecast_rows
+from pvdaemon.models.families.method import Method, Prediction
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Method, Prediction
+from pvdaemon.models.inputs.features import forecast_rows
 from pvdaemon.trained import Fitted
 
 

@@ -6,11 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvdaemon.models.hourly_regression import hourly_examples, hourly_outputs, hourly_recipe
+from pvdaemon.models.families.distribution import LEVELS, expected_value
+from pvdaemon.models.families.hourly_regression import (
+    hourly_examples,
+    hourly_outputs,
+    hourly_recipe,
+)
+from pvdaemon.models.families.method import Method, Prediction
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Method, Prediction
 from pvdaemon.models.networks import Loss, Networks, train_networks
-from pvdaemon.models.spread import LEVELS, expected_value
 from pvdaemon.trained import Fitted
 
 

@@ -9,11 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from pvdaemon.hourly import Floats, Ints
-from pvdaemon.models.hourly_regression import as_multiple, hourly_examples, hourly_outputs
+from pvdaemon.models.families.distribution import LEVELS, expected_value
+from pvdaemon.models.families.hourly_regression import as_multiple, hourly_examples, hourly_outputs
+from pvdaemon.models.families.method import Method, Prediction
+from pvdaemon.models.families.trees import Trees, bags_of, grow_bags, leaves_of, stored
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Method, Prediction
-from pvdaemon.models.spread import LEVELS, expected_value
-from pvdaemon.models.trees import Trees, bags_of, grow_bags, leaves_of, stored
 from pvdaemon.trained import Fitted
 
 BAGS, TREES = 5, 8

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 
 from pvdaemon.forecast import Fallback
-from pvdaemon.models.day_networks import fit_days, predict_days
+from pvdaemon.models.families.day_networks import fit_days, predict_days
+from pvdaemon.models.families.method import Method, Prediction
+from pvdaemon.models.families.past_days import PastDays, Series
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Method, Prediction
 from pvdaemon.models.networks import Loss, Recipe
-from pvdaemon.models.past_days import PastDays, Series
 from pvdaemon.trained import Fitted
 
 PENALTY = 20.0

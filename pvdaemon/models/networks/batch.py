@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvdaemon.hourly import Floats, Ints
-from pvdaemon.models.split import share_of_days
+from pvdaemon.models.networks.split import share_of_days
 from pvdaemon.trained import Fitted
 
 

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from pvdaemon.models.networks.batch import Networks
 from pvdaemon.models.networks.recipe import Examples, Recipe
-from pvdaemon.models.split import share_of_days
+from pvdaemon.models.networks.split import share_of_days
 
 TRAINERS = {"adamw": "adamw", "lm-fast": "levenberg_marquardt", "lm-slow": "levenberg_marquardt"}
 """Modules of this package with `optimise(layers, problem, recipe, generator) -> layers`."""

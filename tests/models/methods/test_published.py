@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from pvdaemon.hourly import Hourly
+from pvdaemon.models.families.method import StandAside, TooLittleHistory
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.members import feasible, method_named
-from pvdaemon.models.method import StandAside, TooLittleHistory
 from pvdaemon.models.plant import fit_plant
 from pvdaemon.models.training import train
 from pvdaemon.physics import clear_sky_power, mean_poa, planes_of_array, sky_over

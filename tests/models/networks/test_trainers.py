@@ -7,7 +7,7 @@ from pvdaemon.config.methods import NetworkSettings
 from pvdaemon.errors import InputError
 from pvdaemon.memory import memory_limit
 from pvdaemon.models.networks import Examples, Loss, Recipe, levenberg_marquardt, train_networks
-from pvdaemon.models.split import share_of_days
+from pvdaemon.models.networks.split import share_of_days
 
 TRAINERS = ["adamw", "lm-fast", "lm-slow"]
 

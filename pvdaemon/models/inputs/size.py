@@ -9,16 +9,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pvdaemon.hourly import Floats, Mask
-from pvdaemon.models.steps import AFTER_DAYS, BEFORE_DAYS, Days, find_steps
-from pvdaemon.models.weather import first_known
-
-if TYPE_CHECKING:
-    from pvdaemon.models.inputs import Inputs
+from pvdaemon.models.inputs.grid import Grid
+from pvdaemon.models.inputs.size_changes import AFTER_DAYS, BEFORE_DAYS, Days, find_steps
+from pvdaemon.models.inputs.weather import first_known
 
 SETTLED_DAYS = 30
 DAILY_NOISE = 0.3, 0.8
@@ -41,7 +39,7 @@ class Level:
         return {"scale": self.scale, "steps": steps, "steps_open_from": open_from}
 
 
-def follow_level(inputs: Inputs) -> Level:
+def follow_level(inputs: Grid) -> Level:
     limit_kw = inputs.known.site.ac_limit_kw or np.inf
     unclipped = inputs.observed_kw < 0.98 * limit_kw
     steps = _steps(inputs, np.where(unclipped, inputs.observed_kw, np.nan))
@@ -61,7 +59,7 @@ def follow_level(inputs: Inputs) -> Level:
     return Level(facts["scale"] * now / then, steps, restatement)
 
 
-def _steps(inputs: Inputs, observed_kw: Floats) -> list[tuple[int, float]]:
+def _steps(inputs: Grid, observed_kw: Floats) -> list[tuple[int, float]]:
     observed, physical, clear = map(
         inputs.by_day, (observed_kw, inputs.physical_kw, inputs.clear_kw)
     )
@@ -82,7 +80,7 @@ def _steps(inputs: Inputs, observed_kw: Floats) -> list[tuple[int, float]]:
     return [(int(inputs.day[24 * days[first]]), factor) for first, factor in found]
 
 
-def _size(inputs: Inputs, restatement: Floats, unclipped: Mask) -> float:
+def _size(inputs: Grid, restatement: Floats, unclipped: Mask) -> float:
     """What the plant makes in its best hours, as a share of what the nameplate would."""
     observed, clear = inputs.observed_kw * restatement, inputs.clear_kw
     high = (clear > 0.4 * np.repeat(inputs.by_day(clear).max(axis=1), 24)) & (observed > 0)

@@ -11,10 +11,10 @@ import numpy as np
 
 from pvdaemon.config.methods import NetworkSettings
 from pvdaemon.hourly import Floats, Ints
-from pvdaemon.models.features import features, forecast_rows, training_rows
 from pvdaemon.models.inputs import Inputs
+from pvdaemon.models.inputs.features import features, forecast_rows, training_rows
+from pvdaemon.models.inputs.scaling import Scaler
 from pvdaemon.models.networks import Examples, Recipe
-from pvdaemon.models.scaling import Scaler
 from pvdaemon.trained import Fitted
 
 HALF_LIFE_DAYS = 730

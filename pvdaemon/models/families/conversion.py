@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from pvdaemon.hourly import Floats
+from pvdaemon.models.families.method import Prediction
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Prediction
-from pvdaemon.models.recent import as_known, latest, recent_ratio
-from pvdaemon.models.sensor import Sensor, best_sensor, measured_poa
-from pvdaemon.models.soiling import Soiling, dry_days, estimate_soiling
-from pvdaemon.models.weather import first_known
+from pvdaemon.models.inputs.recent import as_known, latest, recent_ratio
+from pvdaemon.models.inputs.weather import first_known
+from pvdaemon.models.plant.sensor import Sensor, best_sensor, measured_poa
+from pvdaemon.models.plant.soiling import Soiling, dry_days, estimate_soiling
 from pvdaemon.physics import poa_from_power, power_from_poa
 from pvdaemon.trained import Fitted
 

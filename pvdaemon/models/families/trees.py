@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvdaemon.hourly import Floats, Ints, Mask
-from pvdaemon.models.hourly_regression import as_multiple
+from pvdaemon.models.families.hourly_regression import as_multiple
 from pvdaemon.models.networks import Examples
-from pvdaemon.models.split import share_of_days
+from pvdaemon.models.networks.split import share_of_days
 from pvdaemon.trained import Fitted
 
 Trees = dict[str, NDArray[Any]]

@@ -16,7 +16,7 @@ from pvdaemon.config.methods import BLEND
 from pvdaemon.config.site import Portfolio, Site
 from pvdaemon.forecast import Fallback, Forecast, Run, quantile_level, stitched
 from pvdaemon.hourly import Floats, Hourly
-from pvdaemon.models.calibration import RAW_BAND, stretch
+from pvdaemon.models.blend.calibration import RAW_BAND, stretch
 from pvdaemon.timeline import LEADS
 from pvdaemon.vocabulary import FAULTS, FLAGS
 

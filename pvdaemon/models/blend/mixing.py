@@ -14,12 +14,9 @@ import numpy as np
 
 from pvdaemon.forecast import Fallback, stitched
 from pvdaemon.hourly import Floats, Hourly, Mask
-from pvdaemon.models.calibration import RAW_BAND, stretch
-from pvdaemon.models.derating import derating
-from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.members import feasible, method_named
-from pvdaemon.models.method import Prediction
-from pvdaemon.models.spread import (
+from pvdaemon.models.blend.calibration import RAW_BAND, stretch
+from pvdaemon.models.blend.derating import derating
+from pvdaemon.models.blend.spread import (
     HIGH,
     LEVELS,
     LOW,
@@ -28,8 +25,11 @@ from pvdaemon.models.spread import (
     drawn_towards,
     stretched,
 )
-from pvdaemon.models.weather import mean_known
-from pvdaemon.models.weighting import best_weights, error_products
+from pvdaemon.models.blend.weighting import best_weights, error_products
+from pvdaemon.models.families.method import Prediction
+from pvdaemon.models.inputs import Inputs
+from pvdaemon.models.inputs.weather import mean_known
+from pvdaemon.models.members import feasible, method_named
 from pvdaemon.trained import Fitted
 
 TYPICAL_INDEX = 0.65

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from pvdaemon.hourly import Floats
+from pvdaemon.models.families.past_days import PastDays
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.past_days import PastDays
-from pvdaemon.models.weather import mean_known
+from pvdaemon.models.inputs.weather import mean_known
 
 VARIABLES = ("pressure", "cloud_cover", "precipitation", "relative_humidity", "wind_speed")
 SIGNIFICANCE = 0.01

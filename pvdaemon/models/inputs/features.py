@@ -8,9 +8,9 @@ import numpy as np
 
 from pvdaemon.hourly import Floats, Mask
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import StandAside, TooLittleHistory
-from pvdaemon.models.recent import recent_quantile, recent_ratio
-from pvdaemon.models.weather import first_known, mean_known
+from pvdaemon.models.inputs.lacking import StandAside, TooLittleHistory
+from pvdaemon.models.inputs.recent import recent_quantile, recent_ratio
+from pvdaemon.models.inputs.weather import first_known, mean_known
 from pvdaemon.physics import clear_sky_index, ghi_from_cloud
 
 MIN_TRAINING_DAYS = 14

@@ -10,7 +10,7 @@ import numpy as np
 
 from pvdaemon.hourly import Floats
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.steps import AFTER_DAYS
+from pvdaemon.models.inputs.size_changes import AFTER_DAYS
 
 DAYS = 8
 LEAST_HOURS = 25

@@ -9,7 +9,7 @@ import numpy as np
 
 from pvdaemon.hourly import Floats, Ints, Mask
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.weather import first_known
+from pvdaemon.models.inputs.weather import first_known
 from pvdaemon.physics import power_from_poa
 
 CLEANING_MM = 3.0

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from pvdaemon.hourly import Floats, Ints
+from pvdaemon.models.families.past_days import PastDays
 from pvdaemon.models.networks import Examples, Networks, Recipe, train_networks
-from pvdaemon.models.past_days import PastDays
 from pvdaemon.timeline import LEADS
 from pvdaemon.trained import Fitted
 

@@ -9,8 +9,7 @@ import numpy as np
 from pvdaemon.config import Site
 from pvdaemon.hourly import Floats, Hourly, Ints
 from pvdaemon.known import Known
-from pvdaemon.models.level import Level, follow_level
-from pvdaemon.models.weather import completed, consensus, first_known, plausible
+from pvdaemon.models.inputs.weather import completed, consensus, first_known, plausible
 from pvdaemon.physics import mean_poa, planes_of_array, plant_power, power_from_poa, sky_over
 from pvdaemon.physics.irradiance import orientation
 from pvdaemon.physics.snow import snow_cover
@@ -21,7 +20,7 @@ SNOW_LOSS = 0.85
 """Under full forecast cover. Less than all, since forecast snow does not always come or stay."""
 
 
-class Inputs:
+class Grid:
     """Every array has one value an hour, over whole blocks of 24 hours, which are its *days*.
 
     One block starts with the day of issue. A clock change thus never moves an hour to another
@@ -134,25 +133,6 @@ class Inputs:
             power_from_poa(self.site, measured["poa_global"], measured["temp_air"]),
             plant_power(self.site, planes, measured["temp_air"]),
         )
-
-    @cached_property
-    def level(self) -> Level:
-        return follow_level(self)
-
-    @cached_property
-    def power_kw(self) -> Floats:
-        """What learned methods forecast: `observed_kw`, restated for the plant as it is now."""
-        return self.observed_kw * self.level.restatement
-
-    @property
-    def scale(self) -> float:
-        """The plant's effective size over its nameplate."""
-        return self.level.scale
-
-    @property
-    def capacity_kw(self) -> float:
-        """The effective nominal power. Learned methods work in fractions of it."""
-        return self.scale * self.site.nominal_kw
 
 
 def _as_fitted(site: Site, plant: Fitted) -> Site:

@@ -8,8 +8,8 @@ from scipy.optimize import least_squares
 
 from pvdaemon.hourly import Floats, Ints
 from pvdaemon.known import Known
-from pvdaemon.models.features import weather_shapes
 from pvdaemon.models.inputs import Inputs
+from pvdaemon.models.inputs.features import weather_shapes
 from pvdaemon.physics import clear_sky_power
 from pvdaemon.physics.irradiance import orientation
 from pvdaemon.trained import Fitted

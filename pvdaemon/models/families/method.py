@@ -8,15 +8,10 @@ from dataclasses import dataclass
 from pvdaemon.forecast import Fallback
 from pvdaemon.hourly import Floats
 from pvdaemon.models.inputs import Inputs
+from pvdaemon.models.inputs.lacking import StandAside, TooLittleHistory
 from pvdaemon.trained import Fitted
 
-
-class StandAside(Exception):
-    """A method lacks its inputs. The message tells the user which."""
-
-
-class TooLittleHistory(StandAside):
-    """More days will cure it, so training is tried again tomorrow."""
+__all__ = ["Method", "Prediction", "StandAside", "TooLittleHistory"]
 
 
 @dataclass(frozen=True)
@@ -28,7 +23,7 @@ class Prediction:
 
     power_kw: Floats
     quantiles_kw: Floats | None = None
-    """One column for each of `spread.LEVELS`."""
+    """One column for each of `distribution.LEVELS`."""
     poa_global: Floats | None = None
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvdaemon.hourly import Floats, Ints, Mask
+from pvdaemon.models.families.method import TooLittleHistory
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import TooLittleHistory
 
 MIN_TRAINING_DAYS = 21
 MIN_DAYS_AN_HOUR = 7

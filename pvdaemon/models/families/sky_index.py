@@ -6,15 +6,15 @@ from collections.abc import Sequence
 
 from pvdaemon.config.methods import CsiArSettings, CsiMlpSettings
 from pvdaemon.hourly import Floats
-from pvdaemon.models.conversion import Conversion
-from pvdaemon.models.day_networks import TEST_SHARE, fit_days, predict_days
+from pvdaemon.models.families.conversion import Conversion
+from pvdaemon.models.families.day_networks import TEST_SHARE, fit_days, predict_days
+from pvdaemon.models.families.method import Prediction
+from pvdaemon.models.families.past_days import PastDays, Series
+from pvdaemon.models.families.past_weather import correlated_weather, daily_weather
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.method import Prediction
+from pvdaemon.models.inputs.weather import first_known
 from pvdaemon.models.networks import Recipe
-from pvdaemon.models.past_days import PastDays, Series
-from pvdaemon.models.past_weather import correlated_weather, daily_weather
-from pvdaemon.models.sensor import Sensor, on_arrays, reading
-from pvdaemon.models.weather import first_known
+from pvdaemon.models.plant.sensor import Sensor, on_arrays, reading
 from pvdaemon.physics import clear_sky_index, poa_from_power
 from pvdaemon.timeline import LEADS
 from pvdaemon.trained import Fitted

@@ -1,0 +1,1 @@
+"""What families of methods share: their interface, hourly regression, and day-to-day networks."""
