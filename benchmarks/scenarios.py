@@ -20,7 +20,7 @@ from pvdaemon.config.methods import DEFAULT_MEMBERS
 from pvdaemon.cycle import ingest
 from pvdaemon.cycle.groups import run_group
 from pvdaemon.forecast import stitched
-from pvdaemon.models import hourly_regression
+from pvdaemon.models.families import hourly_regression
 from pvdaemon.models.inputs.features import features
 from pvdaemon.store import Store
 from pvdaemon.timeline import DAY

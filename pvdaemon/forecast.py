@@ -22,6 +22,8 @@ class Fallback(IntEnum):
     HISTORY = 2
     """Past measurements alone: persistence, or the networks that need no weather."""
     CLEAR_SKY = 3
+    CLIMATOLOGY = 4
+    """The plant's usual day, for a lead past tomorrow that the weather does not reach."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ def quantile_level(name: str) -> float:
 
 @dataclass(frozen=True)
 class Forecast:
-    """What one run says of its own day (lead 0) and the next (lead 1). All series span both."""
+    """What one run says of its own day (lead 0) and the days after. All series span them all."""
 
     site: str
     run: Run
@@ -64,21 +66,41 @@ class Forecast:
     weights: Mapping[int, Mapping[str, float]]
     """By lead: each member's share of the blend."""
     fallback: Fallback
+    """The worse of today's and tomorrow's. See `fallback_at` for any one lead."""
     basis: Hourly
     """What later runs need to learn from this one: `daylight` (1 with the sun above 5°),
     `clear_sky_kw`, and the blend before calibration."""
     irradiance: Hourly = field(default_factory=Hourly.empty)
     """Plane-of-array W/m², one column for each model that forecasts it."""
     stood_aside: Mapping[str, str] = field(default_factory=dict)
-    """Why each absent member is absent."""
+    """Why each member that is absent from both today and tomorrow is absent."""
     stale_weather: bool = False
     """No weather source answered, so an earlier issue was used."""
     fingerprint: str = ""
+    later: tuple[int, ...] = ()
+    """The first hour of each lead from 2 on."""
+    fallback_by_lead: Mapping[int, Fallback] = field(default_factory=dict)
+    stood_aside_by_lead: Mapping[int, Mapping[str, str]] = field(default_factory=dict)
+    quarters: Hourly = field(default_factory=Hourly.empty)
+    """How each hour divides into quarter hours, as `quarters` lays it out. May be empty."""
+
+    @property
+    def leads(self) -> range:
+        """The days that it covers, counted from the day of issue."""
+        return range(len(self.later) + 2)
 
     def span(self, lead_days: int) -> tuple[int, int]:
-        """The first hour of a lead, and the hour after its last."""
-        edges = (self.power.start, self.tomorrow, self.power.end)
-        return edges[lead_days], edges[lead_days + 1]
+        """The first hour of a lead, and the hour after its last. Empty past the last lead."""
+        edges = (self.power.start, self.tomorrow, *self.later, self.power.end)
+        return edges[min(lead_days, len(edges) - 1)], edges[min(lead_days + 1, len(edges) - 1)]
+
+    def fallback_at(self, lead_days: int) -> Fallback:
+        """The fallback of one lead, or that of the whole where none was recorded for it."""
+        return self.fallback_by_lead.get(lead_days, self.fallback)
+
+    def stood_aside_at(self, lead_days: int) -> Mapping[str, str]:
+        """Why each member that is absent from one lead is absent."""
+        return self.stood_aside_by_lead.get(lead_days, self.stood_aside)
 
     def fields(self, model: str, lead_days: int) -> Hourly:
         """All that is published for a model and lead: `power_kw`, quantiles, `poa_global`."""
@@ -97,7 +119,7 @@ def stitched(
     tables: list[tuple[int, int, Hourly]] = []
     for forecast in forecasts:
         low, high = forecast.span(lead_days)
-        if low < end and high > start:
+        if max(low, start) < min(high, end):
             tables.append((max(low, start), min(high, end), getattr(forecast, table)))
     layouts = dict.fromkeys(whole.names for *_, whole in tables)
     names = tuple(dict.fromkeys(name for layout in layouts for name in layout))

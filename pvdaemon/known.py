@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import date, datetime
 from types import MappingProxyType
 from typing import Any
@@ -26,21 +26,29 @@ class Known:
     measured: Hourly
     """With quality flags. Ends with the day before the issue, or sooner."""
     weather: Mapping[str, Hourly] = field(default_factory=dict)
-    """By feed. The newest issue for today and tomorrow; for past days, the day-ahead issue."""
+    """By feed. The newest issue from today on; for past days, the day-ahead issue."""
     record: tuple[Forecast, ...] = ()
     """The forecasts of record of earlier days, oldest first."""
+    days_ahead: int = 1
+    """The days after today that are to be forecast."""
+    weather_by_lead: Mapping[int, Mapping[str, Hourly]] = field(default_factory=dict)
+    """For training. By lead from 2 on, and by feed: past days, as forecast that many days ahead."""
 
     def __post_init__(self) -> None:
         if len(self.measured) and self.measured.end > self.today:
             raise ValueError("measurements reach into the day of issue")
         if any(len(feed) and feed.end > self.end for feed in self.weather.values()):
-            raise ValueError("weather reaches past tomorrow")
+            raise ValueError("weather reaches past tomorrow, or the last day ahead")
+        aged = (feed for feeds in self.weather_by_lead.values() for feed in feeds.values())
+        if any(len(feed) and feed.end > self.today for feed in aged):
+            raise ValueError("the weather of past days reaches into the day of issue")
         if any(forecast.run.day >= self.day for forecast in self.record):
             raise ValueError("the record reaches into the day of issue")
         object.__setattr__(self, "weather", MappingProxyType(dict(self.weather)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Known, (self.site, self.issued_at, self.measured, dict(self.weather), self.record)
+        values = {**vars(self), "weather": dict(self.weather)}
+        return Known, tuple(values[entry.name] for entry in fields(self))
 
     @property
     def day(self) -> date:
@@ -56,6 +64,16 @@ class Known:
         return day_start(self.day + DAY, self.site.zone)
 
     @property
+    def leads(self) -> range:
+        """The days to be forecast, counted from the day of issue."""
+        return range(self.days_ahead + 1)
+
+    def span(self, lead_days: int) -> tuple[int, int]:
+        """The first hour of a lead, and the hour after its last."""
+        day, zone = self.day + lead_days * DAY, self.site.zone
+        return day_start(day, zone), day_start(day + DAY, zone)
+
+    @property
     def end(self) -> int:
-        """The hour after tomorrow's last."""
-        return day_start(self.day + 2 * DAY, self.site.zone)
+        """The hour after the last one to be forecast."""
+        return day_start(self.day + (self.days_ahead + 1) * DAY, self.site.zone)

@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 DAY = timedelta(days=1)
 LEADS = (0, 1)
+"""Today and tomorrow: the leads, in days, that every forecast has."""
+MOST_DAYS_AHEAD = 14
 
 
 def hour_of(instant: datetime) -> int:

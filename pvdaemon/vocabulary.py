@@ -36,6 +36,9 @@ VOCABULARY: dict[str, Quantity] = {
 CURTAILED = "curtailed"
 """An optional measurement column: above zero in hours when the plant was held back."""
 
+QUARTERS = ("power_kw_00", "power_kw_15", "power_kw_30", "power_kw_45")
+"""Measurement columns, where the source is that fine: mean kW in each quarter of the UTC hour."""
+
 FLAGS = "flags"
 """The column of `Flag` bits that quality checks add to measurements."""
 

@@ -111,6 +111,8 @@ class ModelSettings(Section):
     seed: int = Field(0, ge=0, lt=2**31)
     retrain_days: int = Field(7, ge=1)
     history_days: int = Field(1095, ge=30)
+    pool: bool = True
+    """Whether the site and others of its settings file learn from each other."""
     ensemble: NetworkSettings = NetworkSettings()
     quantile_ensemble: QuantileEnsembleSettings = QuantileEnsembleSettings()
     robust_mlp: RobustSettings = RobustSettings()

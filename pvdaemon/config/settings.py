@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from datetime import time
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
@@ -13,6 +13,7 @@ from pvdaemon.config.methods import ModelSettings
 from pvdaemon.config.section import Identifier, LocalPath, Section, Url
 from pvdaemon.config.site import Group, Portfolio, Site
 from pvdaemon.errors import InputError
+from pvdaemon.timeline import MOST_DAYS_AHEAD
 
 INTERIM = "interim"
 """The name of a run outside the schedule."""
@@ -23,6 +24,15 @@ class Schedule(Section):
 
     runs: dict[Identifier, time] = Field({"morning": time(9), "update": time(11, 30)}, min_length=1)
     deadline: time = time(11)
+    days_ahead: int = Field(1, ge=1, le=MOST_DAYS_AHEAD)
+    """The days after today that a run forecasts."""
+    intraday_minutes: Literal[15, 30, 60] | None = None
+    """The time between intraday updates. None makes none."""
+
+    @property
+    def leads(self) -> range:
+        """The days that a run forecasts, counted from its own."""
+        return range(self.days_ahead + 1)
 
     @property
     def of_record(self) -> str:
@@ -65,6 +75,8 @@ class InfluxDB(Section):
     org: str | None = None
     token: SecretStr | None = None
     timeout_seconds: float = Field(10, gt=0)
+    quarter_hours: bool = False
+    """Whether forecasts are also written in quarter hours."""
 
     @model_validator(mode="after")
     def _one_generation(self) -> Self:

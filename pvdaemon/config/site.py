@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Annotated, Self
@@ -42,6 +43,8 @@ class Array(Section):
     temperature_coefficient: float = Field(-0.004, ge=-0.01, le=0)
     """Per °C; typical of crystalline silicon."""
     noct: float = Field(45, ge=30, le=70)
+    ac_limit_kw: float | None = Field(None, gt=0)
+    """The limit of this array's own inverter."""
 
     @model_validator(mode="after")
     def _fixed_or_tracking(self) -> Self:
@@ -84,6 +87,13 @@ class Site(Section):
         return sum(array.dc_kw for array in self.arrays)
 
     @property
+    def limit_kw(self) -> float | None:
+        """The most AC power in kW that the site's and its arrays' limits allow; None if open."""
+        own = [array.ac_limit_kw or math.inf for array in self.arrays]
+        limit = min(self.ac_limit_kw or math.inf, sum(own))
+        return limit if limit < math.inf else None
+
+    @property
     def fingerprint(self) -> str:
         """Changes when trained models no longer fit the settings. Moving a file does not count."""
         return self.digest(
@@ -91,7 +101,7 @@ class Site(Section):
                 "id": True,
                 "measurements": CONNECTION_KEYS,
                 "weather": {"__all__": CONNECTION_KEYS},
-                "models": {"quantiles", "retrain_days"},
+                "models": {"quantiles", "retrain_days", "pool"},
             }
         )
 
@@ -121,3 +131,9 @@ class Portfolio:
     @property
     def nominal_kw(self) -> float:
         return sum(site.nominal_kw for site in self.sites)
+
+    @property
+    def limit_kw(self) -> float | None:
+        """The sum of the sites' limits in kW; None if any has none."""
+        limits = [site.limit_kw or 0 for site in self.sites]
+        return sum(limits) if all(limits) else None

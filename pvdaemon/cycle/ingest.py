@@ -38,13 +38,14 @@ def ingest(
     live: bool = True,
     weather: bool = True,
     history_for: datetime | None = None,
+    days_ahead: int = 1,
 ) -> Failures:
     """Read all that is new. One source's failure stops no other, and is returned.
 
     `live` is false when `at` is a replayed time. With `history_for`, providers also fill in the
     archived forecasts that a training at that time can use.
     """
-    request = Request(site, at, live, scratch=store.scratch)
+    request = Request(site, at, live, scratch=store.scratch, days_ahead=days_ahead)
     outcomes: dict[str, PvdaemonError | None] = {}
     if site.measurements:
         outcomes[MEASUREMENTS] = _drain(
@@ -104,7 +105,7 @@ def _drain(
 
 
 def _keep_weather(store: Store, feed: str, batch: Batch) -> None:
-    store.weather.add(feed, batch.values, batch.issued_at)
+    store.weather.add(feed, batch.values, batch.issued_at, batch.lead_days)
 
 
 def _as_read(stored: Hourly) -> Hourly:

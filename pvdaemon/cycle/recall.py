@@ -31,7 +31,7 @@ def recall(
     zone = site.zone
     day = at.astimezone(zone).date()
     first = day - (site.models.history_days if for_training else RECENT_DAYS) * DAY
-    start, end = day_start(first, zone), day_start(day + 2 * DAY, zone)
+    start, end = day_start(first, zone), day_start(day + (schedule.days_ahead + 1) * DAY, zone)
     cut = day_start(min(day, measured_before or day), zone)
     measured = store.measurements.read(site.id, start, cut).trimmed()
     # A column that only starts later must not show, not even by its name.
@@ -49,7 +49,21 @@ def recall(
         if for_training
         else store.forecasts.of_record(site.id, first, day - DAY, schedule.of_record)
     )
-    return Known(site, at, measured, weather, tuple(record))
+    by_lead = _weather_by_lead(site, store, schedule, start, cut) if for_training else {}
+    return Known(site, at, measured, weather, tuple(record), schedule.days_ahead, by_lead)
+
+
+def _weather_by_lead(
+    site: Site, store: Store, schedule: Schedule, start: int, end: int
+) -> dict[int, dict[str, Hourly]]:
+    """By lead from 2 on, and by feed: the forecasts for the last year of a past span."""
+    found: dict[int, dict[str, Hourly]] = {}
+    leads, start = schedule.leads[2:], max(start, end - 366 * 24)
+    for feed in feeds_of(site) if leads else ():
+        aged = store.weather.by_lead(feed.key, start, end, site.zone, schedule.deadline, leads)
+        for lead, series in aged.items():
+            found.setdefault(lead, {})[feed.name] = _filled_columns(series)
+    return found
 
 
 def _filled_columns(series: Hourly) -> Hourly:

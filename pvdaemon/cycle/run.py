@@ -42,7 +42,12 @@ def run_cycle(
     due = not store.models.serving(site, run.issued_at) or training_due(site, store, run.issued_at)
     due = due and site.measurements is not None
     failures = ingest(
-        site, store, run.issued_at, live=live, history_for=run.issued_at if due else None
+        site,
+        store,
+        run.issued_at,
+        live=live,
+        history_for=run.issued_at if due else None,
+        days_ahead=settings.schedule.days_ahead,
     )
     raise_bad_input(failures)
     if due:
@@ -68,7 +73,7 @@ def run_forecast(
 
     With `insist`, stale weather raises `SourceError`, so that the run can be tried again.
     """
-    failures = ingest(site, store, run.issued_at)
+    failures = ingest(site, store, run.issued_at, days_ahead=settings.schedule.days_ahead)
     return issue(settings, site, run, store, failures, insist=insist, compute=compute)
 
 
@@ -83,7 +88,11 @@ def run_fallback(settings: Settings, site: Site, run: Run, store: Store) -> Fore
             forecast = predict(known, None, run)
     except Exception:
         log.exception("the stored data failed", site=site.id)
-        forecast = predict(Known(site, run.issued_at, Hourly.empty()), None, run)
+        forecast = predict(
+            Known(site, run.issued_at, Hourly.empty(), days_ahead=settings.schedule.days_ahead),
+            None,
+            run,
+        )
     return publish(settings, store, replace(forecast, stale_weather=bool(site.weather)))
 
 
@@ -101,7 +110,9 @@ def run_training(
     """Ingest, archived weather included, and train. With `strict`, bad input is an error."""
     if site.measurements is None:
         raise InputError(f"{site.id} has nothing to train on. Add [sites.measurements].")
-    failures = ingest(site, store, at, live=live, history_for=at)
+    failures = ingest(
+        site, store, at, live=live, history_for=at, days_ahead=settings.schedule.days_ahead
+    )
     if strict:
         raise_bad_input(failures)
     return train_site(settings, site, store, at, failures, only=only, compute=compute)

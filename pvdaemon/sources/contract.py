@@ -31,6 +31,8 @@ class Request:
     scratch: Path | None = None
     """A folder that all sites and workers share and that outlives the process, for locks, quota
     counts and caches. Losing it must be harmless."""
+    days_ahead: int = 1
+    """The days after today that weather is wanted for, and the longest lead to backfill."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Batch:
     """When a weather forecast became available. None marks an archive of day-ahead forecasts."""
     cursor: Mapping[str, Any] | None = None
     """JSON values for the next `Request`. None keeps the last."""
+    lead_days: int = 1
+    """For an archive: how many days ahead its forecasts were made."""
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from pvdaemon.hourly import Hourly
 from pvdaemon.store.database import Database
 from pvdaemon.store.packing import pack, unpack
 
-TABLES = ("power", "quantiles", "basis", "irradiance")
+TABLES = ("power", "quantiles", "basis", "irradiance", "quarters")
 COLUMNS = (
     "site, day, name, issued_at, late, fallback, stale_weather, first_hour, summary, names, data"
 )
@@ -25,7 +25,7 @@ def _forecast(row: Sequence[Any]) -> Forecast:
     site, day, name, issued_at, late, fallback, stale, first_hour, text, names, data = row
     summary, packed = json.loads(text), unpack(first_hour, names, data)
     tables, column = {}, 0
-    for table, width in zip(TABLES, summary["widths"], strict=True):
+    for table, width in zip(TABLES, summary["widths"], strict=False):
         part = slice(column, column + width)
         tables[table] = Hourly(first_hour, packed.names[part], packed.values[:, part])
         column += width
@@ -39,6 +39,9 @@ def _forecast(row: Sequence[Any]) -> Forecast:
         stood_aside=summary["stood_aside"],
         stale_weather=bool(stale),
         fingerprint=summary["fingerprint"],
+        later=tuple(summary.get("later", ())),
+        fallback_by_lead={int(n): Fallback(f) for n, f in summary.get("fallbacks", {}).items()},
+        stood_aside_by_lead={int(n): why for n, why in summary.get("absent", {}).items()},
         **tables,
     )
 
@@ -58,6 +61,9 @@ class Forecasts:
             "weights": forecast.weights,
             "stood_aside": forecast.stood_aside,
             "fingerprint": forecast.fingerprint,
+            "later": forecast.later,
+            "fallbacks": forecast.fallback_by_lead,
+            "absent": forecast.stood_aside_by_lead,
         }
         self._db.execute(
             f"INSERT INTO runs ({COLUMNS}, end_hour) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",

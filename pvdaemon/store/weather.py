@@ -12,15 +12,18 @@ from pvdaemon.store.packing import pack, unpack, utc_days
 from pvdaemon.timeline import DAY, day_start
 
 ARCHIVE = 0
+"""In place of an issue time: an archive of day-ahead forecasts. Each further day is 1 less."""
 
 
 class Weather:
     def __init__(self, database: Database) -> None:
         self._db = database
 
-    def add(self, feed: str, series: Hourly, issued_at: datetime | None) -> None:
+    def add(
+        self, feed: str, series: Hourly, issued_at: datetime | None, lead_days: int = 1
+    ) -> None:
         """Store an issue, or with None part of an archive. Values add to those already there."""
-        stamp = ARCHIVE if issued_at is None else int(issued_at.timestamp())
+        stamp = ARCHIVE + 1 - lead_days if issued_at is None else int(issued_at.timestamp())
         with self._db.transaction():
             for day, values in utc_days(series):
                 key = feed, day, stamp
@@ -41,9 +44,11 @@ class Weather:
 
         Past days get the newest issue that was out by the deadline of the day before, so that
         models learn from forecasts as old as those they will be given. Failing that they get the
-        archive, and failing that the first issue that came later.
+        archive, and failing that the first issue that came later. An archive serves a coming day
+        only if its forecasts were made at least that many days ahead.
         """
-        today = day_start(at.astimezone(zone).date(), zone)
+        this_day = at.astimezone(zone).date()
+        today, after_tomorrow = day_start(this_day, zone), day_start(this_day + 2 * DAY, zone)
 
         @cache
         def serves_from(issued_at: int) -> int:
@@ -54,15 +59,20 @@ class Weather:
         too_fresh, archive, in_time = [], [], []
         for day, issued_at, names, data in self._db.rows(
             "SELECT utc_day, issued_at, names, data FROM weather WHERE feed = ?"
-            " AND utc_day BETWEEN ? AND ? AND issued_at <= ? ORDER BY utc_day, issued_at",
+            " AND utc_day BETWEEN ? AND ? AND issued_at <= ? AND (issued_at >= ? OR utc_day >= ?)"
+            " ORDER BY utc_day, issued_at",
             feed,
             start // 24,
             (end - 1) // 24,
             at.timestamp(),
+            ARCHIVE,
+            after_tomorrow // 24,
         ):
             values = unpack(day * 24, names, data)
-            if issued_at == ARCHIVE:
-                archive.append(values)
+            if issued_at <= ARCHIVE:
+                known_until = day_start(this_day + (2 + ARCHIVE - issued_at) * DAY, zone)
+                since = values.start if issued_at == ARCHIVE else max(values.start, after_tomorrow)
+                archive.append(values.between(since, min(values.end, known_until)))
                 continue
             edge = serves_from(issued_at)
             if edge > values.start:
@@ -71,11 +81,42 @@ class Weather:
                 in_time.append(values.between(max(edge, values.start), values.end))
         return Hourly.layered([*reversed(too_fresh), *archive, *in_time], start, end)
 
+    def by_lead(
+        self, feed: str, start: int, end: int, zone: ZoneInfo, deadline: time, leads: range
+    ) -> dict[int, Hourly]:
+        """Past hours by lead: from the last issue before that run's deadline, or an archive."""
+
+        @cache
+        def edges(issued_at: int) -> list[int]:
+            local = datetime.fromtimestamp(issued_at, zone)
+            run_day = local.date() + (local.time() >= deadline) * DAY
+            return [day_start(run_day + lead * DAY, zone) for lead in range(leads.stop + 1)]
+
+        layers: dict[int, list[Hourly]] = {lead: [] for lead in leads}
+        for day, issued_at, names, data in self._db.rows(
+            "SELECT utc_day, issued_at, names, data FROM weather WHERE feed = ?"
+            " AND utc_day BETWEEN ? AND ? AND issued_at != ? ORDER BY utc_day, issued_at",
+            feed,
+            start // 24,
+            (end - 1) // 24,
+            ARCHIVE,
+        ):
+            if issued_at < ARCHIVE:
+                layers.get(ARCHIVE + 1 - issued_at, []).append(unpack(day * 24, names, data))
+                continue
+            for lead in leads:
+                low, high = edges(issued_at)[lead : lead + 2]
+                if low < day * 24 + 24 and high > day * 24:
+                    layers[lead].append(unpack(day * 24, names, data).between(low, high))
+        return {lead: Hourly.layered(found, start, end) for lead, found in layers.items() if found}
+
     def newest_issue(self, feed: str, hour: int, at: datetime) -> int | None:
         """When the newest issue for an hour's UTC day came out: epoch seconds, or `ARCHIVE`."""
         return self._db.rows(
-            "SELECT max(issued_at) FROM weather WHERE feed = ? AND utc_day = ? AND issued_at <= ?",
+            "SELECT max(issued_at) FROM weather WHERE feed = ? AND utc_day = ?"
+            " AND issued_at BETWEEN ? AND ?",
             feed,
             hour // 24,
+            ARCHIVE,
             at.timestamp(),
         )[0][0]

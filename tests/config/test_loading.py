@@ -50,7 +50,7 @@ def test_settings_saved_on_windows_load(load, tmp_path, encoding):
         ),
         (SITE.replace("dc_kw", "kwp"), r'arrays\[1\].kwp .* Did you mean "dc_kw"'),
         (SITE.replace("id =", "tilt = 3\nid ="), r"tilt .* under \[\[sites.arrays\]\]"),
-        (SITE + "ac_limit_kw = 3", r"under \[\[sites\]\]"),
+        (SITE + "altitude = 3", r"under \[\[sites\]\]"),
         (SITE + 'state_dir = "x"', "top of the file"),
         (SITE + "azimuth = -90", "at least 0, not -90. It is a compass bearing"),
         (SITE.replace("45.5", '"north"'), 'latitude must be a number, not "north"'),
