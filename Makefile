@@ -13,7 +13,7 @@ help:
 	@echo 'make demo         run the daemon on a real plant (ARGS=--once exits after the replay)'
 	@echo 'make test         run the tests (ARGS goes to pytest)'
 	@echo 'make lint         run ruff, mypy and import-linter'
-	@echo 'make servers      unpack the InfluxDB, Prometheus and Alertmanager that tests use'
+	@echo 'make servers      unpack the databases, Prometheus and Alertmanager that tests use'
 	@echo 'make generated    rewrite the dashboards and the PrometheusRule from their sources'
 	@echo 'make check-wheel  build a wheel and run its demo outside the checkout'
 	@echo 'make clean        remove .venv and .servers'

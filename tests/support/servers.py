@@ -1,5 +1,6 @@
 """Real servers from Debian's packages, on loopback. `make servers` unpacks them into .servers/."""
 
+import json
 import os
 import shutil
 import socket
@@ -12,13 +13,22 @@ import pytest
 import requests
 
 UNPACKED = Path(__file__).parents[2] / ".servers" / "root"
+SYSTEM_PACKAGES = {
+    "chromium": "chromium chromium-driver",
+    "chromedriver": "chromium chromium-driver",
+    "node": "nodejs npm",
+    "systemd-analyze": "systemd",
+}
+"""Debian's packages for the programs that need installing, and so are not unpacked."""
 
 
 def program(name):
     """The path of a server or checker. The test is skipped without it, which fails under CI."""
     found = shutil.which(name, path=f"{UNPACKED / 'usr/bin'}{os.pathsep}{os.environ['PATH']}")
+    if found is None and name in SYSTEM_PACKAGES:
+        pytest.skip(f"{name} is not installed; on Debian: apt-get install {SYSTEM_PACKAGES[name]}")
     if found is None:
-        pytest.skip(f"{name} is not installed; `make test` unpacks it where apt-get is at hand")
+        pytest.skip(f"{name} is not installed; `make servers` unpacks it where apt-get is at hand")
     return found
 
 
@@ -124,3 +134,46 @@ log-enabled = false
             f"{server.url}/query", data={"q": f"{create} WITH ALL PRIVILEGES"}, timeout=30
         ).raise_for_status()
         yield server
+
+
+class Victoria:
+    """A running single-node VictoriaMetrics, without authentication."""
+
+    def __init__(self, url):
+        self.url = url
+
+    def flush(self):
+        """Make what was written so far searchable, which otherwise takes a few seconds."""
+        requests.get(f"{self.url}/internal/force_flush", timeout=60).raise_for_status()
+
+    def write(self, lines):
+        """Import samples in Prometheus' text format: `name{label="a"} value milliseconds`."""
+        requests.post(
+            f"{self.url}/api/v1/import/prometheus", data="\n".join(lines).encode(), timeout=60
+        ).raise_for_status()
+        self.flush()
+
+    def export(self, selector):
+        """The stored series that match, as dicts of `metric`, `values` and `timestamps` in ms."""
+        self.flush()
+        # Without an end it leaves out the future, and so every forecast.
+        asked = {"match[]": selector, "end": int(time.time()) + 365 * 86400}
+        answer = requests.get(f"{self.url}/api/v1/export", asked, timeout=60)
+        answer.raise_for_status()
+        return [json.loads(line) for line in answer.text.splitlines()]
+
+
+@contextmanager
+def victoria_metrics(folder, retention="100y"):
+    """A `Victoria`. It drops points older than `retention` without an error."""
+    address = f"127.0.0.1:{free_port()}"
+    command = [
+        program("victoria-metrics"),
+        f"-httpListenAddr={address}",
+        f"-storageDataPath={folder / 'victoria-metrics'}",
+        f"-retentionPeriod={retention}",
+        "-memory.allowedBytes=128MB",
+        "-search.disableCache",
+    ]
+    with running(command, folder / "victoria-metrics.log", f"http://{address}/health"):
+        yield Victoria(f"http://{address}")
