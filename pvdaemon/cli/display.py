@@ -17,12 +17,12 @@ if TYPE_CHECKING:
 
 
 def console() -> Console:
-    """Standard output, with text taken as it is."""
+    """A console on standard output that takes text as it is."""
     return Console(markup=False, highlight=False, emoji=False)
 
 
 def progress_bar() -> Progress:
-    """On standard error, and only on a terminal."""
+    """A progress bar on standard error, shown only on a terminal."""
     errors = Console(stderr=True, markup=False)
     return Progress(
         TextColumn("{task.description}", markup=False),
@@ -39,7 +39,7 @@ def progress_bar() -> Progress:
 def table(
     title: str, columns: Sequence[str], rows: Iterable[Sequence[str]], text: Sequence[int] = (0,)
 ) -> Table:
-    """Columns are numbers, and flush right, unless `text` lists them."""
+    """A titled table. Columns are numbers, and flush right, unless `text` lists them."""
     result = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, min_width=len(title))
     for number, column in enumerate(columns):
         justify: Literal["left", "right"] = "left" if number in text else "right"
@@ -54,7 +54,7 @@ def percent(fraction: float | None, digits: int = 1) -> str:
 
 
 def print_forecast(forecast: Forecast, zone: ZoneInfo, note: str = "") -> None:
-    """Tomorrow's hours, and how they were made."""
+    """Print tomorrow's hours and how they were made, and then any later days."""
     from pvdaemon.config.methods import BLEND
     from pvdaemon.timeline import DAY, instant_of
 
@@ -89,20 +89,42 @@ def print_forecast(forecast: Forecast, zone: ZoneInfo, note: str = "") -> None:
     for name, reason in forecast.stood_aside.items():
         out.print(f"Without {name}: {reason}")
     out.print()
+    if forecast.later:
+        _print_days(forecast, max(digits - 1, 0), note)
+
+
+def _print_days(forecast: Forecast, digits: int, note: str) -> None:
+    """Print each day's energy and fallback, and who stood aside on some days only."""
+    from pvdaemon.publishing.rows import absences
+    from pvdaemon.timeline import DAY
+
+    rows = [
+        [
+            f"{forecast.run.day + lead * DAY:%a %Y-%m-%d}",
+            str(lead),
+            *(f"{forecast.energy[lead][key]:,.{digits}f}" for key in ("energy_kwh", "p10", "p90")),
+            forecast.fallback_at(lead).name.lower().replace("_", " "),
+        ]
+        for lead in forecast.leads
+    ]
+    out, columns = console(), ["Day", "Lead", "kWh", "P10", "P90", "Fallback"]
+    out.print(table(f"{forecast.site}: the days ahead{note}", columns, rows, text=(0, 5)))
+    if sentences := absences(forecast):
+        out.print(*sentences, "", sep="\n")
 
 
 def print_skill(scores: Sequence[Mapping[str, Any]] | None, note: str = "") -> None:
-    """The published forecast's day-ahead scores, if there are any yet."""
-    rows = [
-        [
-            score["window"],
-            str(score["hours"]),
-            *(percent(score[key]) for key in ("skill", "nrmse", "nmae", "bias", "coverage")),
-        ]
-        for score in scores or ()
-        if (score["model"], score["lead_days"]) == ("blend", 1)
-    ]
-    if rows:
-        columns = ["Window", "Hours", "Skill", "nRMSE", "NMAE", "Bias", "In P10-P90"]
+    """Print the published forecast's day-ahead scores, and those of later leads, if any."""
+    measures = ("skill", "nrmse", "nmae", "bias", "coverage")
+    headings = ["Hours", "Skill", "nRMSE", "NMAE", "Bias", "In P10-P90"]
+    blend = [score for score in scores or () if score["model"] == "blend"]
+
+    def cells(score: Mapping[str, Any]) -> list[str]:
+        return [str(score["hours"]), *(percent(score[key]) for key in measures)]
+
+    if rows := [[score["window"], *cells(score)] for score in blend if score["lead_days"] == 1]:
         title = f"Day-ahead skill against persistence; errors in % of nominal power{note}"
-        console().print(table(title, columns, rows))
+        console().print(table(title, ["Window", *headings], rows))
+    if any(score["lead_days"] > 1 for score in blend):
+        rows = [[str(s["lead_days"]), *cells(s)] for s in blend if s["window"] == "30d"]
+        console().print(table(f"By lead in days, over 30 days{note}", ["Lead", *headings], rows))

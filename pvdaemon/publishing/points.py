@@ -14,8 +14,13 @@ from typing import Any
 from pvdaemon.config.methods import BLEND
 from pvdaemon.forecast import Forecast
 from pvdaemon.hourly import Hourly
+from pvdaemon.publishing.rows import published_fallback
 from pvdaemon.timeline import LEADS
-from pvdaemon.vocabulary import FLAGS, VOCABULARY
+from pvdaemon.update import SMART_PERSISTENCE, Update
+from pvdaemon.vocabulary import FLAGS, QUARTERS, VOCABULARY
+
+KEPT_LEAD_MINUTES = (60, 120, 240)
+"""The leads of an intraday update that have a series of their own, which no update overwrites."""
 
 
 def _floats(values: Iterable[tuple[str, float | None]]) -> str:
@@ -27,16 +32,19 @@ def _floats(values: Iterable[tuple[str, float | None]]) -> str:
 
 
 def forecast_lines(forecast: Forecast) -> list[str]:
-    """`pv_forecast` for each hour and model, and `pv_energy` and `pv_weight` for each day."""
+    """`pv_forecast` for each hour and model, and `pv_energy` and `pv_weight` for each day.
+
+    Past tomorrow only the blend is written, so that a week costs few series.
+    """
     run, lines = forecast.run, []
     issued = f"issued_at={int(run.issued_at.timestamp())}i"
-    how = (
-        f"{issued},fallback={int(forecast.fallback)}i,late={str(run.late).lower()},"
-        f"stale_weather={str(forecast.stale_weather).lower()}"
-    )
-    for lead in LEADS:
+    for lead in forecast.leads:
+        how = (
+            f"{issued},fallback={int(published_fallback(forecast, lead))}i,"
+            f"late={str(run.late).lower()},stale_weather={str(forecast.stale_weather).lower()}"
+        )
         midnight = forecast.span(lead)[0] * 3600
-        for model in forecast.power.names:
+        for model in forecast.power.names if lead in LEADS else (BLEND,):
             tags = f"lead_days={lead},model={model},run={run.name},site={forecast.site}"
             series = forecast.fields(model, lead)
             for hour, row in enumerate(series.values.tolist(), series.start):
@@ -52,7 +60,26 @@ def forecast_lines(forecast: Forecast) -> list[str]:
     return lines
 
 
+def update_lines(update: Update) -> list[str]:
+    """`pv_intraday` for each step, over the last update's, and `pv_intraday_lead` for a few."""
+    steps, lines = update.steps, []
+    own = [n for n in steps.names if not n.startswith(f"{BLEND}_") and n != SMART_PERSISTENCE]
+    columns = {name: steps[name].tolist() for name in own}
+    columns["blend_kw"] = steps[f"{BLEND}_power_kw"].tolist()
+    columns["smart_persistence_kw"] = steps[SMART_PERSISTENCE].tolist()
+    facts = f"issued_at={int(update.issued_at.timestamp())}i,step_minutes={steps.minutes}i"
+    for n, time in enumerate(steps.times.tolist()):
+        if not math.isnan(columns["power_kw"][n]):
+            values = _floats((name, column[n]) for name, column in columns.items())
+            point = f"site={update.site} {values},{facts} {time}"
+            lines.append(f"pv_intraday,{point}")
+            if (lead := (n + 1) * steps.minutes) in KEPT_LEAD_MINUTES:
+                lines.append(f"pv_intraday_lead,lead_minutes={lead},{point}")
+    return lines
+
+
 def measured_lines(site: str, measured: Hourly) -> list[str]:
+    """`pv_measured` for each hour that has an hourly value."""
     lines = []
     for hour, row in enumerate(measured.values.tolist(), measured.start):
         values = dict(zip(measured.names, row, strict=True))
@@ -61,6 +88,29 @@ def measured_lines(site: str, measured: Hourly) -> list[str]:
             fields += f",flags={0 if math.isnan(flags) else int(flags)}i"
             lines.append(f"pv_measured,site={site} {fields} {hour * 3600}")
     return lines
+
+
+def quarter_measured_lines(site: str, measured: Hourly) -> list[str]:
+    """`pv_measured_15m` for each measured quarter hour, with its hour's flags."""
+    columns = (measured[name].tolist() for name in (FLAGS, *QUARTERS))
+    return [
+        f"pv_measured_15m,site={site} power_kw={power!r},"
+        f"flags={0 if math.isnan(flags) else int(flags)}i {hour * 3600 + quarter * 900}"
+        for hour, (flags, *quarters) in enumerate(zip(*columns, strict=True), measured.start)
+        for quarter, power in enumerate(quarters)
+        if math.isfinite(power)
+    ]
+
+
+def intraday_score_lines(site: str, scores: Iterable[Mapping[str, Any]], at: datetime) -> list[str]:
+    """`pv_intraday_skill`, stamped when it was scored."""
+    measures = ("skill", "skill_over_blend", "nrmse", "coverage")
+    return [
+        f"pv_intraday_skill,lead_minutes={score['lead_minutes']},site={site},"
+        f"window={score['window']} {_floats((name, score[name]) for name in measures)},"
+        f"steps={score['steps']}i {int(at.timestamp())}"
+        for score in scores
+    ]
 
 
 def score_lines(site: str, scores: Iterable[Mapping[str, Any]], at: datetime) -> list[str]:

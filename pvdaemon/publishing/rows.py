@@ -1,4 +1,4 @@
-"""Forecasts as the rows of `forecasts.csv`."""
+"""Forecasts as the rows of `forecasts.csv`, and what every output says of their leads."""
 
 from __future__ import annotations
 
@@ -7,19 +7,48 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
-from pvdaemon.forecast import Forecast, quantile_level
-from pvdaemon.timeline import LEADS, instant_of, iso
+from pvdaemon.forecast import Fallback, Forecast, quantile_level
+from pvdaemon.timeline import instant_of, iso
 
 FIRST_COLUMNS = ("site", "time", "issued_at", "lead_days", "model", "power_kw")
 USUAL_QUANTILES = ("p10", "p50", "p90")
 
 
+def published_fallback(forecast: Forecast, lead_days: int) -> Fallback:
+    """The fallback that outputs give for a lead: its own, or a two-day forecast's worse one."""
+    return forecast.fallback_at(lead_days) if forecast.later else forecast.fallback
+
+
+def absences(forecast: Forecast) -> list[str]:
+    """Sentences that name the members that stood aside at some leads only, and why."""
+    leads_of: dict[tuple[str, str], list[int]] = {}
+    for lead in forecast.leads:
+        for name, reason in forecast.stood_aside_at(lead).items():
+            if name not in forecast.stood_aside:
+                leads_of.setdefault((name, reason), []).append(lead)
+    alike: dict[tuple[str, str], list[str]] = {}
+    for (name, reason), leads in leads_of.items():
+        alike.setdefault((_listed(leads), reason), []).append(name)
+    return [f"Without {', '.join(names)} at {at}: {why}" for (at, why), names in alike.items()]
+
+
+def _listed(leads: Sequence[int]) -> str:
+    """Ascending leads in words.
+
+    >>> _listed([3]), _listed([2, 3, 4]), _listed([0, 5])
+    ('lead 3', 'leads 2 to 4', 'leads 0, 5')
+    """
+    if len(leads) > 2 and leads[-1] - leads[0] == len(leads) - 1:
+        return f"leads {leads[0]} to {leads[-1]}"
+    return f"lead{'s' * (len(leads) > 1)} {', '.join(map(str, leads))}"
+
+
 def forecast_rows(
-    forecast: Forecast, leads: Iterable[int] = LEADS, models: Collection[str] | None = None
+    forecast: Forecast, leads: Iterable[int] | None = None, models: Collection[str] | None = None
 ) -> Iterator[dict[str, Any]]:
-    """One row for each hour and model that has a value."""
+    """One row for each hour and model that has a value. None is every lead, or every model."""
     issued_at = iso(forecast.run.issued_at)
-    for lead in leads:
+    for lead in forecast.leads if leads is None else leads:
         times = [iso(instant_of(hour)) for hour in range(*forecast.span(lead))]
         for model in forecast.power.names:
             if models is None or model in models:
@@ -32,7 +61,7 @@ def forecast_rows(
 
 
 def write_csv(file: TextIO, rows: Iterable[dict[str, Any]], quantiles: Sequence[str]) -> None:
-    """The usual columns keep their places; further quantiles follow them in ascending order."""
+    """Write rows as `forecasts.csv`. Further quantiles follow the usual columns, ascending."""
     further = sorted(set(quantiles) - set(USUAL_QUANTILES), key=quantile_level)
     columns = [*FIRST_COLUMNS, *USUAL_QUANTILES, *further]
     writer = csv.writer(file, lineterminator="\n")

@@ -13,7 +13,7 @@ from pvdaemon.hourly import Floats, Mask
 
 @dataclass(frozen=True)
 class Errors:
-    """`nrmse`, `nmae`, `bias` and `pinball` are fractions of nominal power."""
+    """A forecast's errors. `nrmse`, `nmae`, `bias` and `pinball` are shares of nominal power."""
 
     hours: int
     skill: float | None
@@ -29,10 +29,12 @@ class Errors:
 
 
 def rmse(error: Floats) -> float:
+    """The root mean square of errors shaped (steps,), in their unit."""
     return float(np.sqrt(error @ error / len(error)))
 
 
 def pinball(measured: Floats, quantiles: Floats, levels: Floats) -> float:
+    """The mean pinball loss of quantiles shaped (steps, levels), in the unit of `measured`."""
     error = measured[:, None] - quantiles
     return float(np.maximum(levels * error, (levels - 1) * error).mean())
 
@@ -45,7 +47,7 @@ def errors_of(
     quantiles: Mapping[str, Floats] | None = None,
     daylight: Mask | None = None,
 ) -> Errors | None:
-    """Over the hours that have a forecast, a measurement and a persistence value; None if none."""
+    """The errors over the hours that have all three series, in kW; None if there is none."""
     counted = ~np.isnan(forecast + measured + persistence)
     if not counted.any():
         return None
