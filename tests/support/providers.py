@@ -23,6 +23,7 @@ from urllib.parse import parse_qsl, urlsplit
 from pvdaemon.timeline import hour_of, instant_of, iso
 
 MODELS = {"best_match", "ecmwf_ifs", "ecmwf_ifs025", "icon_seamless", "gfs_seamless", "icon_d2"}
+HORIZON_DAYS = {"icon_d2": 2, "icon_seamless": 7.5, "ecmwf_ifs": 15, "ecmwf_ifs025": 15}
 OPEN_METEO = {  # variable: (column, unit, factor from the vocabulary, is an instant)
     "shortwave_radiation": ("ghi", "W/m²", 1, False),
     "direct_normal_irradiance": ("dni", "W/m²", 1, False),
@@ -86,6 +87,8 @@ class WeatherServer:
     archive_from: date = date(2016, 1, 1)
     lacking: set = field(default_factory=set)
     """Columns served as null."""
+    bare_nan: bool = False
+    """As Open-Meteo before September 2026, with `nan` among the header fields."""
     daily_quota: float = 10_000
     spent: float = 0
     script: deque = field(default_factory=deque)
@@ -147,6 +150,12 @@ class WeatherServer:
             return _refusal(429, "Daily API request limit exceeded. Please try again tomorrow.")
         self.spent += max(1, len(keys) / 10 * max(1, days / 14))
 
+        if model == "icon_d2" and not 43 < float(query["latitude"]) < 58:
+            if self.bare_nan:
+                return Reply(200, b'{"latitude":nan,"longitude":-nan,"utc_offset_seconds":0}')
+            return _refusal(400, "No data is available for this location")
+        horizon = HORIZON_DAYS.get(model, 16)
+        last_stamp = hour_of(self.now()) + 24 * horizon
         start = (first - date(1970, 1, 1)).days * 24
         stamps = range(start, start + 24 * days)
         unix = query.get("timeformat") == "unixtime"
@@ -157,11 +166,17 @@ class WeatherServer:
             column, unit, factor, instant = OPEN_METEO[variable]
             if unit == "km/h" and query.get("wind_speed_unit") == "ms":
                 unit, factor = "m/s", 1
-            kept = key == variable or column != "snow_depth"
+            kept = key == variable or (column != "snow_depth" and int(key[-1]) < horizon)
             at = 0 if instant else -0.5
-            hourly[key] = [self.value(column, h + at, factor) if kept else None for h in stamps]
+            hourly[key] = [
+                self.value(column, h + at, factor) if kept and h <= last_stamp else None
+                for h in stamps
+            ]
             units[key] = unit if any(v is not None for v in hourly[key]) else "undefined"
-        return Reply(200, {"utc_offset_seconds": 0, "hourly_units": units, "hourly": hourly})
+        body = json.dumps({"utc_offset_seconds": 0, "hourly_units": units, "hourly": hourly})
+        if self.bare_nan:
+            body = '{"latitude":-nan,"elevation":nan,' + body[1:]
+        return Reply(200, body.encode())
 
     def _brightsky(self, query, headers):
         if not (40 < float(query["lat"]) < 60 and 0 < float(query["lon"]) < 20):
@@ -174,11 +189,11 @@ class WeatherServer:
                 "solar": self.value("ghi", h - 0.5, 0.001),
                 "temperature": self.value("temp_air", h),
                 "cloud_cover": self.value("cloud_cover", h),
-                "relative_humidity": None,
+                "relative_humidity": 60 if h < hour_of(self.now()) else None,
                 "wind_speed": self.value("wind_speed", h - 0.5, 3.6),
                 "precipitation": self.value("precipitation", h - 0.5),
             }
-            for h in range(first, last + 1)
+            for h in range(first, min(last, hour_of(self.now()) + 240) + 1)
         ]
         kinds = [
             {"id": 1, "observation_type": "current"},

@@ -14,6 +14,7 @@ from pvdaemon.sources.providers.endpoint import Endpoint
 from pvdaemon.sources.providers.series import (
     Timing,
     fetched_lately,
+    fetched_now,
     hourly_means,
     local_days,
     understanding,
@@ -24,7 +25,7 @@ from pvdaemon.timeline import instant_of
 FIELDS = {
     "ghi": ("solar", 1000, Timing.HOUR_BEFORE),  # kWh/m²
     "temp_air": ("temperature", 1, Timing.INSTANT),
-    "relative_humidity": ("relative_humidity", 1, Timing.INSTANT),
+    "relative_humidity": ("relative_humidity", 1, Timing.INSTANT),  # null in MOSMIX
     "cloud_cover": ("cloud_cover", 1, Timing.INSTANT),
     "wind_speed": ("wind_speed", 1 / 3.6, Timing.HOUR_BEFORE),  # km/h
     "precipitation": ("precipitation", 1, Timing.HOUR_BEFORE),
@@ -33,7 +34,7 @@ REMEDIES = {404: "No station may be in range. Raise max_distance_km, or use anot
 
 
 def parse(document: Any, start: int, end: int) -> Hourly:
-    """Observations come in the same list. They would pass for perfect forecasts, so they go."""
+    """The forecast's hours. Observations, in the same list, would pass for perfect forecasts."""
     kinds = {source["id"]: source["observation_type"] for source in document["sources"]}
     rows = [row for row in document["weather"] if kinds.get(row["source_id"]) == "forecast"]
     return hourly_means(
@@ -67,4 +68,4 @@ def read_brightsky(settings: BrightSky, request: Request) -> Iterator[Batch]:
     with understanding(endpoint):
         series = parse(document, start, end)
     issue = usable_issue(series, request, endpoint, "ghi", "cloud_cover")
-    yield Batch(issue, request.now, {"fetched": request.now.timestamp()})
+    yield Batch(issue, request.now, fetched_now(request))

@@ -21,6 +21,15 @@ COOL_OFF_SECONDS = 60
 LONGEST_COOL_OFF_SECONDS = 300
 """Asking now and then costs next to nothing, and a quota may be lifted early."""
 WINDOWS = {"Minutely": "minute", "Hourly": "hour", "Daily": "day", "Monthly": "month"}
+BARE_NAN = re.compile(rb"(?<=[:,\[])\s{0,9}-?(?:nan|inf)(?=\s{0,9}[,\]}])")
+
+
+def _document(body: bytes) -> Any:
+    """The JSON value. A bare `nan`, which Open-Meteo's older servers write, counts as null."""
+    try:
+        return json.loads(body)
+    except ValueError:
+        return json.loads(BARE_NAN.sub(b"null", body))
 
 
 class RefusedError(SourceError):
@@ -47,6 +56,7 @@ class Endpoint:
         headers: Mapping[str, str] | None = None,
         cost: float = 1,
         backfill: bool = False,
+        long_lead: bool = False,
     ) -> tuple[Answer, Any]:
         """The answer and its JSON, which is None for "not modified"."""
         cool_off = CoolOff(self.request, self.url)
@@ -55,13 +65,13 @@ class Endpoint:
             time.sleep(pause)
             pause = BACKOFF_SECONDS * 2**attempt * random.uniform(0.5, 1.5)
             try:
-                answer = self._send(query, headers or {}, cost, backfill, cool_off)
+                answer = self._send(query, headers or {}, cost, backfill, long_lead, cool_off)
             except NoAnswerError as error:
                 problem, tolerated = f"{self} {error}", 1
                 continue
             if answer.status in (200, 203, 304):
                 try:
-                    document = None if answer.status == 304 else json.loads(answer.body)
+                    document = None if answer.status == 304 else _document(answer.body)
                 except (ValueError, RecursionError):
                     problem = f"{self} answered with something other than JSON: {self._why(answer)}"
                 else:
@@ -85,13 +95,14 @@ class Endpoint:
         headers: Mapping[str, str],
         cost: float,
         backfill: bool,
+        long_lead: bool,
         cool_off: CoolOff,
     ) -> Answer:
         cool_off.check()
         if self.quota is None:
             return get(self.url, query, headers, self.timeout_seconds)
         scratch = self.request.scratch
-        self.quota.spend(scratch, cost, backfill)
+        self.quota.spend(scratch, cost, backfill, long_lead)
         with turn(scratch if self.quota.serial else None, self.quota.name, self.timeout_seconds):
             cool_off.check()
             return get(self.url, query, headers, self.timeout_seconds)

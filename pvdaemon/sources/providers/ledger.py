@@ -12,19 +12,26 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from itertools import count
 from pathlib import Path
 from typing import Any
 
+import structlog
 from filelock import FileLock
 
 from pvdaemon.errors import SourceError
 from pvdaemon.sources.contract import Request
 from pvdaemon.timeline import iso
 
+log = structlog.get_logger(__name__)
+
 SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
 BACKFILL_SHARE = 0.5
 """The rest of every window is kept for current forecasts."""
-WAITS = 3
+LONG_LEAD_SHARE = 0.25
+"""Of an hour's, a day's or a month's quota. Beyond it, only day-ahead archives are backfilled."""
+WAITS = {"second": 60, "minute": 3}
+"""How often a request waits for such a window to end. It waits for no longer one."""
 
 
 def _path(scratch: Path, name: str) -> Path:
@@ -75,6 +82,13 @@ def stamp(seconds: float) -> str:
     return iso(datetime.fromtimestamp(seconds, UTC))
 
 
+def wait_past_the_hour(seconds: float, provider: str) -> None:
+    """Return once the UTC hour is this old."""
+    if (left := seconds - time.time() % 3600) > 0:
+        log.info(f"waiting, as {provider} asks for no requests on the hour", seconds=round(left))
+        time.sleep(left)
+
+
 @dataclass(frozen=True)
 class Quota:
     name: str
@@ -83,13 +97,15 @@ class Quota:
     serial: bool = False
     """The provider serves one request at a time."""
 
-    def spend(self, scratch: Path | None, cost: float, backfill: bool) -> None:
+    def spend(
+        self, scratch: Path | None, cost: float, backfill: bool, long_lead: bool = False
+    ) -> None:
         """Book a request. Waits for a second or a minute to end, and for nothing longer."""
-        for waits in range(WAITS + 1):
-            if (window := self._book(scratch, cost, backfill)) is None:
+        for waits in count():
+            if (window := self._book(scratch, cost, backfill, long_lead)) is None:
                 return
             end = window_end(window, time.time())
-            if window not in ("second", "minute") or waits == WAITS:
+            if waits >= WAITS.get(window, 0):
                 break
             time.sleep(max(end - time.time(), 0) + 0.05)
         what = "The backfill's share of the quota" if backfill else "The quota"
@@ -97,7 +113,9 @@ class Quota:
             f"{what} of {self.name} is used up for this {window}. It resumes at {stamp(end)}"
         )
 
-    def _book(self, scratch: Path | None, cost: float, backfill: bool) -> str | None:
+    def _book(
+        self, scratch: Path | None, cost: float, backfill: bool, long_lead: bool
+    ) -> str | None:
         """None if booked, or else the longest window that is full."""
         now = time.time()
         with _page(scratch, f"quota {self.name}") as page:
@@ -111,11 +129,13 @@ class Quota:
                         "backfill": 0,
                         "last": old.get("live", 0),
                     }
-                count = page[window]
+                spent = page[window]
                 # A fleet that needed more than half last time will need it again.
-                share = min(BACKFILL_SHARE * limit, limit - 1.2 * count["last"])
-                if count["live"] + count["backfill"] + cost > limit or (
-                    backfill and count["backfill"] + cost > share
+                share = min(BACKFILL_SHARE * limit, limit - 1.2 * spent["last"])
+                if long_lead and window not in WAITS:
+                    share = min(share, LONG_LEAD_SHARE * limit)
+                if spent["live"] + spent["backfill"] + cost > limit or (
+                    backfill and spent["backfill"] + cost > share
                 ):
                     full = window
             if full is None:

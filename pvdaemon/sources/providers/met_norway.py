@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 from email.utils import parsedate_to_datetime
@@ -15,13 +16,15 @@ from pvdaemon.hourly import Hourly
 from pvdaemon.sources.contract import Batch, Request
 from pvdaemon.sources.providers import place_of
 from pvdaemon.sources.providers.endpoint import Endpoint
-from pvdaemon.sources.providers.ledger import Quota
+from pvdaemon.sources.providers.ledger import Quota, wait_past_the_hour
 from pvdaemon.sources.providers.series import (
     Column,
     Timing,
     fetched_lately,
+    fetched_now,
     hourly_means,
     local_days,
+    reaches_far_enough,
     understanding,
     usable_issue,
 )
@@ -39,8 +42,10 @@ INSTANTS = {
     "cloud_cover_mid": "cloud_area_fraction_medium",
     "cloud_cover_high": "cloud_area_fraction_high",
 }
-QUOTA = Quota("MET Norway", {"second": 10})
-"""Half of its limit, so that no two adjoining half seconds exceed it."""
+QUOTA = Quota("MET Norway", {"second": 2})
+"""A tenth of its limit, which holds for all installations of an application together."""
+PAST_THE_HOUR_SECONDS = range(60, 150)
+"""Its terms ask for no requests on the hour. The longest wait is half a run's default timeout."""
 REMEDIES = {403: "Set contact to an address at which you can be reached"}
 OLDEST_RUN = timedelta(hours=36)
 LONGEST_EXPIRY_SECONDS = 6 * 3600
@@ -79,13 +84,17 @@ def read_met_norway(settings: MetNorway, request: Request) -> Iterator[Batch]:
     now, cursor = request.now, dict(request.cursor)
     headers = {"User-Agent": f"{USER_AGENT} {settings.contact}"}
     # "Not modified" helps only while the stored issue is one that this run can use.
-    if cursor.get("modified") and 0 <= now.timestamp() - cursor["issued"] < 12 * 3600:
+    usable = cursor.get("modified") and 0 <= now.timestamp() - cursor["issued"] < 12 * 3600
+    if usable and reaches_far_enough(request):
         headers["If-Modified-Since"] = cursor["modified"]
     latitude, longitude = place_of(request.site)
+    # Each operator has their own moment, so that together they make no peak.
+    moment = zlib.crc32(settings.contact.encode())
+    wait_past_the_hour(PAST_THE_HOUR_SECONDS[moment % len(PAST_THE_HOUR_SECONDS)], "MET Norway")
     answer, document = endpoint.ask({"lat": str(latitude), "lon": str(longitude)}, headers)
     if answer.status == 203:
         log.warning("MET Norway is retiring this version of its service; update pvdaemon")
-    cursor.update(fetched=now.timestamp(), expires=_expires(answer.headers, now))
+    cursor.update(fetched_now(request), expires=_expires(answer.headers, now))
     if answer.status == 304 and "If-Modified-Since" in headers:
         yield Batch(Hourly.empty(), now, cursor)
         return

@@ -22,13 +22,14 @@ from pvdaemon.sources.providers.series import (
     Column,
     Timing,
     fetched_lately,
+    fetched_now,
     hourly_means,
     local_days,
     understanding,
     usable_issue,
     without_sunless_days,
 )
-from pvdaemon.sources.providers.spans import joined, missing
+from pvdaemon.sources.providers.spans import Spans, joined, missing
 from pvdaemon.timeline import hour_of, instant_of
 
 log = structlog.get_logger(__name__)
@@ -66,6 +67,12 @@ PUBLICATION_HOURS = 6
 """From a global model's initial time until its run is out."""
 SETTLED_HOURS = 7 * 24
 """Hours missing from the archive for longer than this will not come any more."""
+FORECAST_DAYS = 16
+"""UTC days, today included. A request for a later date is refused whole."""
+OLDEST_RUN_DAYS = 7
+"""Previous runs reach this far."""
+LONG_LEAD_HOURS = 366 * 24
+"""The history from which a training learns the leads beyond tomorrow."""
 
 
 def parse(document: Any, start: int, end: int, model: str, suffix: str = "") -> Hourly:
@@ -76,7 +83,7 @@ def parse(document: Any, start: int, end: int, model: str, suffix: str = "") -> 
             # A variable that the model lacks has the unit "undefined".
             if hourly.get(key) and units.get(key) in factors:
                 columns[name] = hourly[key], factors[units[key]], timing
-    offset = document.get("utc_offset_seconds", 0)
+    offset = document.get("utc_offset_seconds") or 0
     seconds = [
         datetime.fromisoformat(time).replace(tzinfo=UTC).timestamp() - offset
         if isinstance(time, str)
@@ -100,6 +107,8 @@ def read_open_meteo(settings: OpenMeteo, request: Request) -> Iterator[Batch]:
                 yield from reader.backfill(request.history_from)
             if not request.live:
                 yield from reader.replay()
+            if request.history_from is not None:
+                yield from reader.backfill_long_leads(request.history_from)
         except SourceError as error:
             failure = failure or (BackfillError(str(error)) if request.live else error)
     if failure:
@@ -111,38 +120,41 @@ def _announce_terms() -> None:
     log.info("Open-Meteo's free service is for non-commercial use only; businesses set api_key")
 
 
+def _covered_key(lead: int) -> str:
+    return "covered" if lead == 1 else f"covered_{lead}"
+
+
 class _Reader:
+    """A lead counts days from a run of ours; `age` counts days from the model's run to an hour."""
+
     def __init__(self, settings: OpenMeteo, request: Request) -> None:
         self.settings, self.request = settings, request
         self.model = settings.models[0]
         self.cursor: dict[str, Any] = {"covered": [], **request.cursor}
         self.now = hour_of(request.now)
-        self.lead_days = {"previous_day1": 1, "previous_day2": 2}.get(settings.archive, 0)
-        self.earliest = self.cursor.get("earliest", 0)
-        if is_open_meteos(settings.archive_address):
-            first_year = 2024 if self.lead_days else 2017
-            self.earliest = max(self.earliest, hour_of(datetime(first_year, 1, 1, tzinfo=UTC)))
+        self.age = {"previous_day1": 1, "previous_day2": 2}.get(settings.archive, 0)
+        """Of the day-ahead archive. 0 is the historical one."""
 
     def current(self) -> Batch:
         request = self.request
-        series = self._fetch(self.settings.address, *local_days(request))
+        start, end = local_days(request)
+        end = min(end, (self.now // 24 + FORECAST_DAYS) * 24 - 1)
+        series = self._fetch(self.settings.address, start, end)
         issue = usable_issue(series, request, f"Open-Meteo's model {self.model}", "ghi")
-        self.cursor["fetched"] = request.now.timestamp()
+        self.cursor.update(fetched_now(request))
         return Batch(issue, request.now, dict(self.cursor))
 
     def backfill(self, start: int) -> Iterator[Batch]:
+        """The hours of the day-ahead archive from `start` that have not been fetched yet."""
         # The historical series is final only once the run that follows an hour is out.
-        end = self.now if self.lead_days else self.now - PUBLICATION_HOURS
+        end = self.now if self.age else self.now - PUBLICATION_HOURS
         wanted = found = 0
-        for low, high in list(missing(self.cursor["covered"], start, end, PIECE_HOURS)):
-            if high <= self.earliest:
+        for low, high in list(missing(self._covered(1), start, end, PIECE_HOURS)):
+            if high <= self._earliest(self.age):
                 break
-            series = self._archived(low, high, self.lead_days)
-            filled = series.hours[~np.isnan(series["ghi"])]
-            wanted, found = wanted + high - low, found + len(filled)
-            settled = max(self.now - SETTLED_HOURS, int(filled[-1]) + 1 if len(filled) else low)
-            self.cursor["covered"] = joined(self.cursor["covered"], low, min(high, settled))
-            yield Batch(series, None, dict(self.cursor))
+            series = self._archived(low, high, self.age)
+            wanted, found = wanted + high - low, found + int((~np.isnan(series["ghi"])).sum())
+            yield self._covering(series, low, high, lead=1)
         if wanted:
             (log.info if found else log.warning)(
                 "weather history backfilled" if found else "the weather archive has no radiation",
@@ -153,44 +165,91 @@ class _Reader:
                 hours=found,
                 hours_lacking=wanted - found,
             )
-        if start < self.earliest:
+        if start < (earliest := self._earliest(self.age)):
             log.info(
                 "the weather archive starts after the measurements",
                 site=self.request.site.id,
                 archive=self.settings.archive,
-                starts=f"{instant_of(self.earliest):%Y-%m-%d}",
+                starts=f"{instant_of(earliest):%Y-%m-%d}",
             )
 
-    def replay(self) -> Iterator[Batch]:
-        """Today and tomorrow for a replayed run, each hour from a run that was out by then."""
-        if not self.lead_days or self.cursor.get("replayed") == self.now:
-            return
-        start, end = local_days(self.request, 2)
-        for lead_days in range(self.lead_days, 4):
-            stop = min(self.now + 24 * lead_days - PUBLICATION_HOURS, end)
-            for low, high in missing(self.cursor["covered"], start, stop, PIECE_HOURS):
-                if high > self.earliest:
-                    yield Batch(self._archived(low, high, lead_days))
-            start = stop
-        yield Batch(Hourly.empty(), None, {**self.cursor, "replayed": self.now})
+    def backfill_long_leads(self, start: int) -> Iterator[Batch]:
+        """The same for each lead from 2 on, shortest first. A backtest needs more than a year."""
+        if self.request.live:
+            start = max(start, self.now - LONG_LEAD_HOURS)
+        for lead, age in self._long_leads().items():
+            for low, high in list(missing(self._covered(lead), start, self.now, PIECE_HOURS)):
+                series = self._archived(low, high, age, lead)
+                if high - low == PIECE_HOURS and not series.has("ghi"):
+                    # The model does not reach this lead, or its archive starts later.
+                    yield self._covering(series, start, high, lead)
+                    break
+                yield self._covering(series, low, high, lead)
 
-    def _archived(self, start: int, end: int, lead_days: int) -> Hourly:
-        start = max(start, self.earliest)
+    def replay(self) -> Iterator[Batch]:
+        """The days of a replayed run, each hour from a model run that was out by then."""
+        request, cursor = self.request, self.cursor
+        done = cursor.get("replayed") == self.now
+        if not self.age or (done and cursor.get("replayed_days", 1) >= request.days_ahead):
+            return
+        start = local_days(request)[0]
+        for lead, youngest in {1: self.age, **self._long_leads()}.items():
+            end = local_days(request, lead + 1)[1]
+            for age in range(youngest, min(lead + 2, OLDEST_RUN_DAYS) + 1):
+                stop = min(self.now + 24 * age - PUBLICATION_HOURS, end)
+                for low, high in missing(self._covered(lead), start, stop, PIECE_HOURS):
+                    yield Batch(self._archived(low, high, age), lead_days=lead)
+                start = max(start, stop)
+            start = end
+        cursor.update(replayed=self.now, replayed_days=request.days_ahead)
+        yield Batch(Hourly.empty(), None, dict(cursor))
+
+    def _long_leads(self) -> dict[int, int]:
+        """The age of the archive that stands for each wanted lead from 2 on, where there is one."""
+        ages = {n: n + max(self.age - 1, 0) for n in range(2, self.request.days_ahead + 1)}
+        return {lead: age for lead, age in ages.items() if age <= OLDEST_RUN_DAYS}
+
+    def _covered(self, lead: int) -> Spans:
+        spans: Spans = self.cursor.get(_covered_key(lead), [])
+        return spans
+
+    def _covering(self, series: Hourly, low: int, high: int, lead: int) -> Batch:
+        """A batch whose cursor has the span as fetched, but for recent hours that may yet come."""
+        filled = series.hours[~np.isnan(series["ghi"])]
+        settled = max(self.now - SETTLED_HOURS, int(filled[-1]) + 1 if len(filled) else low)
+        self.cursor[_covered_key(lead)] = joined(self._covered(lead), low, min(high, settled))
+        return Batch(series, None, dict(self.cursor), lead)
+
+    def _archive_address(self, age: int) -> str:
+        archive = "previous_day1" if age else "historical"
+        return self.settings.model_copy(update={"archive": archive}).archive_address
+
+    def _earliest(self, age: int) -> int:
+        """The first hour that an archive can hold, as far as is known."""
+        own = is_open_meteos(self._archive_address(age))
+        opened = hour_of(datetime(2024 if age else 2017, 1, 1, tzinfo=UTC)) if own else 0
+        return int(max(self.cursor.get("earliest", 0), opened))
+
+    def _archived(self, start: int, end: int, age: int, lead: int = 1) -> Hourly:
+        start = max(start, self._earliest(age))
         if start >= end:
             return Hourly.empty()
         try:
-            series = self._fetch(self.settings.archive_address, start, end, lead_days)
+            series = self._fetch(self._archive_address(age), start, end, age, lead)
         except RefusedError as error:
             limit = re.search(r"allowed range from (\d{4}-\d\d-\d\d)", str(error))
             earliest = hour_of(datetime.fromisoformat(f"{limit[1]}T00:00Z")) if limit else start
             if earliest <= start:
                 raise
-            self.earliest = self.cursor["earliest"] = earliest
-            return self._archived(start, end, lead_days)
+            if bool(age) == bool(self.age):  # the other kind of archive has its own start
+                self.cursor["earliest"] = earliest
+            return self._archived(earliest, end, age, lead)
         return without_sunless_days(series, self.request.site.latitude).trimmed()
 
-    def _fetch(self, address: str, start: int, end: int, lead_days: int | None = None) -> Hourly:
-        """From the archive if `lead_days` is given, where 0 is the historical one."""
+    def _fetch(
+        self, address: str, start: int, end: int, age: int | None = None, lead: int = 1
+    ) -> Hourly:
+        """From the archive if `age` is given."""
         settings = self.settings
         if free := settings.is_free(address):
             _announce_terms()
@@ -204,7 +263,7 @@ class _Reader:
             FREE_QUOTA if free else None,
             key,
         )
-        suffix = f"_previous_day{lead_days}" if lead_days else ""
+        suffix = f"_previous_day{age}" if age else ""
         variables = [
             variable + suffix
             for name, (variable, _, _) in VARIABLES.items()
@@ -226,6 +285,11 @@ class _Reader:
             **({"apikey": key} if key else {}),
         }
         cost = max(1, len(variables) / 10 * max(1, ((last - first).days + 1) / 14))
-        _, document = endpoint.ask(query, cost=cost, backfill=lead_days is not None)
+        _, document = endpoint.ask(query, cost=cost, backfill=age is not None, long_lead=lead > 1)
         with understanding(endpoint):
+            if "hourly" not in document and "latitude" in document:
+                raise RefusedError(
+                    f"{endpoint} has no data of the model {self.model} for {latitude}, "
+                    f"{longitude}. Set models to one that covers this place"
+                )
             return parse(document, start, end, self.model, suffix)

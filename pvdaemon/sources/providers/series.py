@@ -20,8 +20,8 @@ log = structlog.get_logger(__name__)
 
 REFETCH_SECONDS = 600
 """Sites that run within this time of each other share an issue."""
-DAYS_KEPT = 4
-"""Today, tomorrow, and two more for an issue that must stand in during an outage."""
+SPARE_DAYS = 2
+"""Beyond the last lead, for an issue that must stand in during an outage."""
 RADIATION = ("ghi", "dni", "dhi")
 
 
@@ -44,17 +44,27 @@ def understanding(provider: object) -> Iterator[None]:
         raise SourceError(f"{provider} answered with JSON that is no forecast") from None
 
 
-def local_days(request: Request, days: int = DAYS_KEPT) -> tuple[int, int]:
-    """The first hour of the day of issue, and the hour after so many days."""
-    zone = request.site.zone
+def local_days(request: Request, days: int | None = None) -> tuple[int, int]:
+    """The first hour of the day of issue, and the hour after so many days or after an issue's."""
+    zone, days = request.site.zone, days or 1 + request.days_ahead + SPARE_DAYS
     today = request.now.astimezone(zone).date()
     return day_start(today, zone), day_start(today + days * DAY, zone)
 
 
+def fetched_now(request: Request) -> dict[str, float]:
+    """The cursor's entries for an issue that has just been fetched."""
+    return {"fetched": request.now.timestamp(), "days_ahead": request.days_ahead}
+
+
+def reaches_far_enough(request: Request) -> bool:
+    """Whether the stored issue was fetched for as many days as are wanted now."""
+    return bool(request.cursor.get("days_ahead", 1) >= request.days_ahead)
+
+
 def fetched_lately(request: Request) -> bool:
-    """An issue stamped after this run's time is of no use to it, so that does not count."""
+    """Whether the stored issue will do. One stamped after this run's time is of no use to it."""
     fetched = request.cursor.get("fetched")
-    if fetched is None:
+    if fetched is None or not reaches_far_enough(request):
         return False
     until = max(fetched + REFETCH_SECONDS, request.cursor.get("expires", 0))
     return bool(fetched <= request.now.timestamp() < until)

@@ -18,19 +18,22 @@ class Rig:
     scratch: object
     now: datetime = datetime(2025, 6, 10, 7, tzinfo=UTC)
     server: object = None
+    days_ahead: int = 1
     sleeps: list = field(default_factory=list)
     cursors: dict = field(default_factory=dict)
     stored: list = field(default_factory=list)
 
     def read(self, source="open-meteo", place=None, live=True, history_from=None, **settings):
         if source == "met-norway":
-            settings["contact"] = "ops@example.org"
+            settings.setdefault("contact", "ops@example.org")
         weather = [{"source": source, "url": self.server.url, **settings}]
         site = make_site(weather=weather, **(place or {}))
         before = len(self.stored)
         for feed in feeds_of(site):
             cursor = self.cursors.get(feed.key, {})
-            request = Request(site, self.now, live, cursor, history_from, self.scratch)
+            request = Request(
+                site, self.now, live, cursor, history_from, self.scratch, self.days_ahead
+            )
             for batch in read_weather(feed, request):
                 self.stored.append(batch)
                 if batch.cursor is not None:

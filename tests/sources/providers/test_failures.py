@@ -22,7 +22,7 @@ def test_a_passing_fault_is_retried_after_growing_pauses(rig):
     ("reply", "message", "requests"),
     [
         (Reply(500, b"\x1b[31mbroken\n"), r"answered 500: \[31mbroken$", 3),
-        (Reply(200, b'{"latitude": -nan}'), "other than JSON", 3),
+        (Reply(200, b'{"latitude": nan, "hourly": {"ti'), "other than JSON", 3),
         (Reply(200, b"[" * 100_000), "other than JSON", 3),
         (Reply(200, {"hourly": 3}), "JSON that is no forecast", 1),
         (Reply(200, b" " * 9_000_000), "more than 8 MB", 3),
@@ -43,6 +43,23 @@ def test_the_timeout_bounds_a_dripping_answer(rig, part):
     rig.server.outage = Reply(200, b" " * 9999, {"Padding": "x" * 9999}, drip=part)
     with pytest.raises(SourceError, match=r"no whole answer within 0\.1 s"):
         rig.read(timeout_seconds=0.1)
+
+
+def test_a_bare_nan_beside_good_data_costs_nothing(rig):
+    (sound,) = rig.read()
+    rig.server.bare_nan = True
+    (batch,) = rig.read(place=ELSEWHERE)
+    assert batch.values.same_as(sound.values)
+    assert len(rig.server.requests) == 2
+
+
+def test_a_place_outside_the_model_is_named_at_once_and_pauses_no_other(rig):
+    rig.server.bare_nan = True
+    for latitude in range(4):
+        with pytest.raises(RefusedError, match=r"icon_d2 .* one that covers this place"):
+            rig.read(models="icon_d2", place={"latitude": latitude})
+    assert len(rig.server.requests) == 4
+    assert len(rig.read(models="icon_d2")) == 1
 
 
 def test_a_redirect_is_not_followed(rig):

@@ -103,7 +103,7 @@ def test_polar_night_is_no_failure_and_one_absurd_value_is_a_gap(rig):
 def test_bright_sky_observations_are_dropped_and_cloud_serves_without_solar(rig):
     rig.server.lacking = {"ghi"}
     values = rig.read("brightsky")[0].values
-    assert "ghi" not in values
+    assert "ghi" not in values and "relative_humidity" not in values
     assert values.hours[~np.isnan(values["cloud_cover"])][0] == hour_of(rig.now)
 
 
@@ -115,6 +115,27 @@ def test_met_norway_is_left_alone_until_expiry_and_then_revalidated(rig):
     rig.now += timedelta(minutes=2)
     assert rig.read("met-norway") == []
     assert rig.server.requests[1].headers["If-Modified-Since"] == "Tue, 10 Jun 2025 06:00:00 GMT"
+
+
+def test_met_norway_is_not_asked_on_the_hour_and_installations_differ(rig):
+    waits = set()
+    for n in range(8):
+        rig.sleeps.clear()
+        rig.cursors.clear()
+        rig.read("met-norway", contact=f"ops{n}@example.org")
+        waits.add(rig.sleeps[0])
+    assert len(waits) > 4 and 60 <= min(waits) <= max(waits) < 150
+    rig.sleeps.clear()
+    rig.now += timedelta(minutes=3)
+    rig.read("met-norway", place={"latitude": 50})
+    assert sum(rig.sleeps) == 0
+
+
+def test_a_fleet_takes_a_tenth_of_met_norways_twenty_requests_a_second(rig):
+    rig.now += timedelta(minutes=10)
+    for latitude in range(9):
+        rig.read("met-norway", place={"latitude": latitude})
+    assert 4 <= sum(rig.sleeps) < 5
 
 
 def test_met_norways_six_hour_steps_are_joined_and_its_rain_is_not_invented(rig):
