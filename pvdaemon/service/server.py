@@ -45,6 +45,8 @@ def make_app(
             return None
         # As a Basic password too, since a browser cannot be made to send a bearer token.
         offered = given and {"basic": given.password, "bearer": _bearer()}.get(given.type)
+        if flask.request.path.startswith("/solcast/"):  # its clients send their key in the query
+            offered = flask.request.args.get("api_key", offered)
         if hmac.compare_digest((offered or "").encode(), token.get_secret_value().encode()):
             return None
         refusal = _text("Send http.token as a bearer token, or as the password of any user.", 401)

@@ -33,6 +33,8 @@ class Request:
     counts and caches. Losing it must be harmless."""
     days_ahead: int = 1
     """The days after today that weather is wanted for, and the longest lead to backfill."""
+    recent: bool = False
+    """Only the newest hours are wanted, as for an intraday update. A source may ignore it."""
 
 
 @dataclass(frozen=True)
