@@ -13,7 +13,7 @@ import typer
 
 from pvdaemon.cli.options import DEFAULT_CONFIG, At, Config, SiteId, parse_instant
 from pvdaemon.errors import InputError
-from pvdaemon.vocabulary import CURTAILED, FLAGS, VOCABULARY, Flag
+from pvdaemon.vocabulary import CURTAILED, FLAGS, QUARTERS, VOCABULARY, Flag
 
 if TYPE_CHECKING:
     from datetime import datetime
@@ -61,6 +61,7 @@ def preview(
 
 def _measurements(site: Site, path: Path | None, instant: datetime, cut: bool) -> Hourly:
     from pvdaemon.config.sources import FileSource, MeasurementFile
+    from pvdaemon.hourly import Hourly
     from pvdaemon.quality import assess
     from pvdaemon.sources.contract import Request
     from pvdaemon.sources.measurements import read_measurements
@@ -76,13 +77,15 @@ def _measurements(site: Site, path: Path | None, instant: datetime, cut: bool) -
     values = _joined([batch.values for batch in read_measurements(Request(site, instant))])
     if cut:
         values = values.between(values.start, min(values.end, hour_of(instant)))
-    if not len(values.trimmed()):
+    hourly = {name: column for name, column in values.columns().items() if name not in QUARTERS}
+    span = Hourly.of(values.start, hourly).trimmed()
+    if not len(span):
         origin = getattr(site.measurements, "path", None) or getattr(site.measurements, "url", "")
         raise InputError(
             f"{origin} gives no hour with enough readings. Check that it holds some, and then "
             "the settings of measurements: on_change, max_gap_minutes and min_coverage"
         )
-    return assess(site, values.trimmed())
+    return assess(site, span)
 
 
 def _weather(site: Site, path: Path | None, name: str | None, at: datetime | None) -> Hourly:
@@ -133,7 +136,7 @@ def _print(values: Hourly, flags: bool) -> None:
     from pvdaemon.timeline import instant_of, iso
 
     names = [name for name in (*VOCABULARY, CURTAILED) if name in values]
-    names += sorted(set(values.names) - {*names, FLAGS})
+    names += sorted(set(values.names) - {*names, FLAGS, *QUARTERS})
     columns = [
         # Adding zero turns -0.0 into 0.0.
         ["" if math.isnan(v) else f"{round(v, 6) + 0.0:.12g}" for v in values[name].tolist()]

@@ -21,6 +21,12 @@ FORECAST = (*(name for name in VOCABULARY if name != "power_kw"), *WIND_COMPONEN
 Label = Literal["start", "end", "center", "instant"]
 Text = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) in (int, float) else v)]
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+ONE_OR_MORE = BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])
+"""Lets a list of one be written without its brackets."""
+
+Headings = Annotated[tuple[Annotated[int, Field(strict=True, ge=1)] | str, ...], ONE_OR_MORE]
+Where = dict[str, Text | Annotated[tuple[Text, ...], Field(min_length=1)]]
+"""A heading, and the cell or cells under it that select a row."""
 
 
 class Reading(Section):
@@ -38,7 +44,7 @@ class Reading(Section):
     @model_validator(mode="before")
     @classmethod
     def _from_shorthand(cls, data: Any) -> Any:
-        return {cls.shorthand: data} if isinstance(data, str | list) else data
+        return {cls.shorthand: data} if type(data) in (str, int, list) else data
 
     @model_validator(mode="after")
     def _meaningful(self) -> Self:
@@ -48,10 +54,34 @@ class Reading(Section):
             raise ValueError("resets_at is for counters. Add cumulative = true")
         return self
 
+    def terms(self) -> list[Self]:
+        """The column's own reading, then each entry of its `add` and `subtract` as a plain one.
 
-class Column(Reading):
-    name: Names = ()
-    """Several are added up. Default: the vocabulary's name."""
+        An entry takes the keys that it does not set from the column, and one that is subtracted
+        has its `scale` negated. So the column is the sum of its terms.
+        """
+        bare: dict[str, Any] = {k: () for k in ("add", "subtract") if hasattr(self, k)}
+        terms = [self.model_copy(update=bare)]
+        for key, sign in (("add", 1), ("subtract", -1)):
+            for entry in getattr(self, key, ()):
+                own = {name: getattr(entry, name) for name in entry.model_fields_set}
+                scale = sign * own.get("scale", self.scale)
+                terms.append(self.model_copy(update=bare | own | {"scale": scale}))
+        return terms
+
+
+class Term(Reading):
+    """Columns of a file that are read alike."""
+
+    name: Headings = ()
+    """Headings, or positions from 1. Several are added up. Default: the vocabulary's name."""
+    where: Where = Field(default_factory=dict)
+    """Only rows with these cells, on top of the source's own `where`."""
+
+
+class Column(Term):
+    add: Annotated[tuple[Term, ...], ONE_OR_MORE] = ()
+    subtract: Annotated[tuple[Term, ...], ONE_OR_MORE] = ()
 
 
 class Sampled(Section):
@@ -62,6 +92,11 @@ class Sampled(Section):
     step_minutes: float | None = Field(None, ge=1 / 60, le=60)
     max_gap_minutes: float | None = Field(None, ge=0, le=360)
     min_coverage: float = Field(0.75, gt=0, le=1)
+
+    def label_of(self, reading: Reading, amount: bool) -> Label:
+        """What a column's stamps mark. An amount is known only once it has been counted."""
+        label = reading.label or self.label
+        return "end" if amount and label == "instant" else label
 
 
 def check_columns(columns: Mapping[str, Reading], known: tuple[str, ...], further: bool) -> None:
@@ -74,9 +109,10 @@ def check_columns(columns: Mapping[str, Reading], known: tuple[str, ...], furthe
                 raise ValueError(f'columns: "{name}" is not in the vocabulary. {hint}')
             if name in ("power_kw", FLAGS) or not re.fullmatch(r"[a-z]\w*", name):
                 raise ValueError(f'columns: "{name}" cannot name a weather column. Rename it')
-        unit = unit_of(name, column.unit)
-        if column.cumulative and column.unit and not unit.amount:
-            raise ValueError(
-                f"columns.{name}: a counter holds an amount such as kWh or J/m², and "
-                f"{column.unit} is not one. Change the unit, or remove cumulative"
-            )
+        for term in column.terms():
+            unit = unit_of(name, term.unit)
+            if term.cumulative and term.unit and not unit.amount:
+                raise ValueError(
+                    f"columns.{name}: a counter holds an amount such as kWh or J/m², and "
+                    f"{term.unit} is not one. Change the unit, or set cumulative = false"
+                )

@@ -24,6 +24,7 @@ from pvdaemon.sources.providers.endpoint import RefusedError
 from pvdaemon.sources.providers.open_meteo import OPTIMISM
 from pvdaemon.sources.weather import feeds_of, read_weather
 from pvdaemon.timeline import DAY, day_of, day_start, hour_of
+from pvdaemon.vocabulary import QUARTERS
 
 REFUSAL = re.compile(r"answered (?!408|429)[34]\d\d\b")
 ARCHIVE_SAMPLE_HOURS = 72
@@ -156,5 +157,5 @@ def _joined(batches: Iterable[Batch]) -> Hourly:
 def _extent(site: Site, series: Hourly) -> str:
     hours = int((~np.isnan(series.values)).any(axis=1).sum())
     first, last = day_of(series.start, site.zone), day_of(series.end - 1, site.zone)
-    names = ", ".join(name for name in series.names if series.has(name))
+    names = ", ".join(name for name in series.names if series.has(name) and name not in QUARTERS)
     return f"{hours:,} hours from {first} to {last}, with {names}."

@@ -7,30 +7,37 @@ Every decision rests on nearby readings only, so part of a history gives the sam
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, tzinfo
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from itertools import pairwise
 
 import numpy as np
 
 from pvdaemon.config import Site
-from pvdaemon.config.sources import Reading, Sampled
+from pvdaemon.config.readings import Reading, Sampled
 from pvdaemon.config.units import unit_of
-from pvdaemon.hourly import Floats, Hourly, Ints, Mask
-from pvdaemon.sources import sun
-from pvdaemon.sources.counters import increments
-from pvdaemon.vocabulary import CURTAILED
+from pvdaemon.hourly import Floats, Hourly, Ints
+from pvdaemon.sources.quarter_means import QUARTER, quarter_means
+from pvdaemon.sources.spans import (
+    HOUR,
+    LONGEST_STEP,
+    Spans,
+    from_counter,
+    from_samples,
+    shared_out,
+    with_twilight,
+)
+from pvdaemon.sources.spikes import MOST_OF_NAMEPLATE, bad_samples
+from pvdaemon.vocabulary import CURTAILED, QUARTERS
 
-HOUR = 3600
+__all__ = ["HOUR", "LONGEST_STEP", "REACH_AHEAD", "REACH_BACK", "Channel", "to_hourly"]
+
 REACH_BACK = 36 * HOUR
 REACH_AHEAD = 12 * HOUR
 """No reading further than these from an hour has any effect on it."""
 
-LONGEST_STEP = 1.1 * HOUR
-"""An hour, as a logger with an unsteady clock keeps it."""
-
-SHORT_GAP = 15 * 60
-NEIGHBOURS = np.arange(-4, 5)
+WINDOW_READINGS = 1_000_000
+"""More readings than this are resampled in turns, which bounds the working memory."""
 
 
 @dataclass(frozen=True)
@@ -44,29 +51,41 @@ class Channel:
     values: Floats
 
 
-class _Spans(NamedTuple):
-    start: Floats
-    end: Floats
-    mean: Floats
-
-
 def to_hourly(
-    channels: Iterable[Channel], source: Sampled, site: Site, zone: tzinfo | None = None
+    channels: Iterable[Channel],
+    source: Sampled,
+    site: Site,
+    zone: tzinfo | None = None,
+    until: int | None = None,
 ) -> Hourly:
-    """The channels in the vocabulary. `zone` is that of the counters' `resets_at`."""
+    """The channels as hourly means in the vocabulary, with `QUARTERS` if power is that fine.
+
+    Each channel is resampled on its own, and a column is missing wherever one of its channels is.
+    `zone` is that of the counters' `resets_at`. Hours and quarters that end after `until`, in
+    seconds since 1970, are missing.
+    """
     parts: dict[str, list[Hourly]] = {}
     for channel in channels:
         parts.setdefault(channel.column, []).append(
-            _resampled(channel, source, site, zone or site.zone)
+            _in_windows(channel, source, site, zone or site.zone, until)
         )
     filled = [part for group in parts.values() for part in group if len(part)]
     if not filled:
         return Hourly.empty()
     start, end = min(part.start for part in filled), max(part.end for part in filled)
-    columns = {
-        name: np.sum([part.between(start, end)["mean"] for part in group], axis=0)
-        for name, group in parts.items()
-    }
+
+    def total(column: str, name: str, seconds_in: int) -> Floats:
+        summed = np.sum([part.between(start, end)[name] for part in parts[column]], axis=0)
+        unfinished = np.arange(start, end) * HOUR + seconds_in > (until or np.inf)
+        return np.where(unfinished, np.nan, summed)
+
+    columns = {column: total(column, "mean", HOUR) for column in parts}
+    if "power_kw" in parts:
+        quarters = {
+            name: total("power_kw", name, n * QUARTER) for n, name in enumerate(QUARTERS, 1)
+        }
+        if not np.isnan(list(quarters.values())).all():
+            columns |= quarters
     east, north = columns.pop("wind_u", None), columns.pop("wind_v", None)
     if east is not None and north is not None:
         columns.setdefault("wind_speed", np.hypot(east, north))
@@ -75,7 +94,26 @@ def to_hourly(
     return Hourly.of(start, columns)
 
 
-def _resampled(channel: Channel, source: Sampled, site: Site, zone: tzinfo) -> Hourly:
+def _in_windows(
+    channel: Channel, source: Sampled, site: Site, zone: tzinfo, until: int | None
+) -> Hourly:
+    times = channel.times
+    if len(times) <= WINDOW_READINGS:
+        return _resampled(channel, source, site, zone, until)
+    start, end = int(times[0] - REACH_AHEAD) // HOUR, int(times[-1] + REACH_BACK) // HOUR
+    cuts = sorted({start, *(times[WINDOW_READINGS::WINDOW_READINGS] // HOUR).tolist(), end})
+    windows = []
+    for low, high in pairwise(cuts):
+        rows = slice(*np.searchsorted(times, [low * HOUR - REACH_BACK, high * HOUR + REACH_AHEAD]))
+        near = replace(channel, times=times[rows], values=channel.values[rows])
+        windows.append(_resampled(near, source, site, zone, until).between(low, high))
+    return Hourly.layered(windows, start, end).trimmed()
+
+
+def _resampled(
+    channel: Channel, source: Sampled, site: Site, zone: tzinfo, until: int | None
+) -> Hourly:
+    """The column "mean", and for power perhaps `QUARTERS`."""
     column, reading = channel.column, channel.reading
     unit = unit_of(column, reading.unit)
     times, values = channel.times, channel.values * reading.scale * unit.factor + unit.offset
@@ -85,14 +123,30 @@ def _resampled(channel: Channel, source: Sampled, site: Site, zone: tzinfo) -> H
         times, values = times[known], values[known]
     if not len(times):
         return Hourly.empty()
+    converted = Channel(column, reading, times, values)
+    if column != "power_kw":
+        return _means(converted, source, site, zone)
+    quarters = quarter_means(times, values, reading, source, site, zone, until)
+    if not reading.cumulative and (bad := bad_samples(times, values, reading, site)).any():
+        converted = replace(converted, times=times[~bad], values=values[~bad])
+        if unit.amount:
+            converted = replace(converted, times=times, values=np.where(bad, np.nan, values))
+    means = _means(converted, source, site, zone)
+    if not (len(means) and len(quarters)):
+        return quarters if len(quarters) else means
+    start, end = min(means.start, quarters.start), max(means.end, quarters.end)
+    return Hourly.layered([means, quarters], start, end)
 
+
+def _means(channel: Channel, source: Sampled, site: Site, zone: tzinfo) -> Hourly:
+    """The column "mean", from a channel whose values are in the vocabulary's unit."""
+    column, reading, times, values = channel.column, channel.reading, channel.times, channel.values
     if reading.cumulative:
-        limit = 1.5 * site.nominal_kw if column == "power_kw" else np.inf
-        spans = _counted(times, values, reading, source, zone, limit)
+        limit = MOST_OF_NAMEPLATE * site.nominal_kw if column == "power_kw" else np.inf
+        spans = from_counter(times, values, reading, source, zone, limit)
     else:
-        label = reading.label or source.label
-        if unit.amount and label == "instant":
-            label = "end"  # an amount is known only once it has been counted
+        amount = unit_of(column, reading.unit).amount
+        label = source.label_of(reading, amount)
         if label in ("start", "end") and _hourly_already(times, source):
             first = times[0] // HOUR
             table = np.full(times[-1] // HOUR - first + 1, np.nan)
@@ -100,12 +154,12 @@ def _resampled(channel: Channel, source: Sampled, site: Site, zone: tzinfo) -> H
             return Hourly.of(first - (label == "end"), {"mean": table})
         if column == "wind_direction":
             return _mean_direction(times, values, label, source)
-        spans = _sampled(times, values, label, source, unit.amount)
+        spans = from_samples(times, values, label, source, amount)
     known = ~np.isnan(spans.mean) & (spans.end > spans.start)
-    spans = _Spans(*(part[known] for part in spans))
+    spans = Spans(*(part[known] for part in spans))
     if column == "power_kw":
-        spans = _with_twilight(spans, site)
-    return _shared_out(spans, 0 if column == CURTAILED else source.min_coverage)
+        spans = with_twilight(spans, site)
+    return shared_out(spans, 0 if column == CURTAILED else source.min_coverage)
 
 
 def _hourly_already(times: Ints, source: Sampled) -> bool:
@@ -117,156 +171,8 @@ def _mean_direction(times: Ints, degrees: Floats, label: str, source: Sampled) -
     """As a vector, so that 350° and 10° make north. A sentinel such as -999 is no bearing."""
     angle = np.radians(np.where(np.abs(degrees) <= 360, degrees, np.nan))
     east, north = (
-        _shared_out(_sampled(times, part(angle), label, source, False), source.min_coverage)
+        shared_out(from_samples(times, part(angle), label, source, False), source.min_coverage)
         for part in (np.sin, np.cos)
     )
     mean = np.degrees(np.arctan2(east["mean"], north["mean"]))
     return Hourly.of(east.start, {"mean": (mean.round(9) % 360).round(9)})
-
-
-def _rhythm(times: Ints, source: Sampled) -> tuple[Floats, Floats, Mask]:
-    """The usual step before and after each reading, and which gaps the logger left on purpose."""
-    gaps = np.diff(times).astype(np.float64)
-    short = gaps <= LONGEST_STEP
-    usual, steady = np.where(short, gaps, np.nan), np.ones(len(gaps), bool)
-    if source.step_minutes:
-        usual[:] = source.step_minutes * 60
-    elif len(gaps):
-        # The median of nearby gaps follows a change of step. Only uneven stretches need it.
-        changes = np.r_[False, gaps[1:] != gaps[:-1]]
-        near_change = np.convolve(changes, np.ones(len(NEIGHBOURS)))[4:-4] > 0
-        uneven, run = np.flatnonzero(near_change & short), np.cumsum(~short)
-        for block in range(0, len(uneven), 100_000):
-            at = uneven[block : block + 100_000]
-            around = at[:, None] + NEIGHBOURS
-            inside = np.clip(around, 0, len(gaps) - 1)
-            valid = (around == inside) & short[inside] & (run[inside] == run[at, None])
-            nearby = np.sort(np.where(valid, gaps[inside], np.inf), axis=1)
-            count = valid.sum(axis=1)
-            usual[at] = nearby[np.arange(len(at)), (count - 1) // 2]
-            on_beat = np.abs(nearby - usual[at, None]) <= 0.1 * usual[at, None]
-            # Readings on a fixed beat with some left out are a steady logger with gaps.
-            whole = (np.where(valid, gaps[inside], 0) % nearby[:, :1] == 0).all(axis=1)
-            on_grid = whole & (nearby[:, 0] >= 300)
-            usual[at] = np.where(on_grid & (on_beat.sum(1) * 2 <= count), nearby[:, 0], usual[at])
-            steady[at] = on_grid | (on_beat.sum(axis=1) * 2 >= count)
-
-    before: Floats = np.r_[np.nan, usual]
-    after: Floats = np.r_[usual, np.nan]
-    before = np.where(np.isnan(before), after, before)
-    after = np.where(np.isnan(after), before, after)
-    if (alone := np.isnan(before)).any():
-        # A lone reading keeps the step of the day before. Failing that, a round time is an hour's.
-        last = np.maximum.accumulate(np.where(alone, 0, np.arange(len(times))))
-        recent = ~alone[last] & (times - times[last] <= 24 * HOUR)
-        default = np.where(times % SHORT_GAP == 0, HOUR, 60)
-        if source.step_minutes:
-            default = np.full(len(times), source.step_minutes * 60)
-        before[alone] = after[alone] = np.where(recent, before[last], default)[alone]
-    longest = np.where(steady, 1.5 * usual, np.minimum(6 * usual, LONGEST_STEP))
-    return before, after, gaps <= longest
-
-
-def _longest_gap(source: Sampled, default: float) -> float:
-    return default if source.max_gap_minutes is None else source.max_gap_minutes * 60
-
-
-def _sampled(times: Ints, values: Floats, label: str, source: Sampled, amount: bool) -> _Spans:
-    gaps = np.diff(times)
-    at = times.astype(np.float64)
-    if source.on_change and not amount:
-        # After a longer silence nobody knows when the logger stopped, so the hold is brief.
-        limit = _longest_gap(source, HOUR)
-        held = np.r_[np.where(gaps <= limit, gaps, min(limit, 300)), min(limit, 300)]
-        return _Spans(at, at + held, values)
-
-    before, after, joined = _rhythm(times, source)
-    if source.max_gap_minutes is not None:
-        joined &= gaps <= np.maximum(1.5 * after[:-1], source.max_gap_minutes * 60)
-    if not amount:
-        joined |= gaps <= _longest_gap(source, SHORT_GAP)
-    back = np.r_[before[0], np.where(joined, gaps, np.minimum(before[1:], gaps))]
-    ahead = np.r_[np.where(joined, gaps, np.minimum(after[:-1], gaps)), after[-1]]
-    if label == "start":
-        start, end = at, at + ahead
-    elif label == "end":
-        start, end = at - back, at
-    else:
-        start, end = at - back / 2, at + ahead / 2
-    if label == "instant":
-        return _trapezoids(at, values, joined, start, end)
-    return _Spans(start, end, values / ((end - start) / HOUR) if amount else values)
-
-
-def _trapezoids(at: Floats, values: Floats, joined: Mask, start: Floats, end: Floats) -> _Spans:
-    """Straight lines between instants, cut where hours begin, and level ends beside a gap."""
-    hours = np.arange(np.ceil(at[0] / HOUR), np.floor(at[-1] / HOUR) + 1) * HOUR
-    place = np.searchsorted(at, hours)
-    new = at[place] != hours
-    knots = np.insert(at, place[new], hours[new])
-    heights = np.insert(values, place[new], np.interp(hours[new], at, values))
-    drawn = np.insert(np.r_[joined, False], place[new], np.r_[False, joined][place[new]])[:-1]
-    opens, closes = np.r_[True, ~joined], np.r_[~joined, True]
-    return _Spans(
-        np.r_[knots[:-1][drawn], start[opens], at[closes]],
-        np.r_[knots[1:][drawn], at[opens], end[closes]],
-        np.r_[((heights[:-1] + heights[1:]) / 2)[drawn], values[opens], values[closes]],
-    )
-
-
-def _counted(
-    times: Ints, values: Floats, reading: Reading, source: Sampled, zone: tzinfo, limit: float
-) -> _Spans:
-    start = times[:-1]
-    restarted = np.zeros(len(start), bool)
-    if reading.resets_at:
-        first = datetime.fromtimestamp(times[0], UTC).date() - timedelta(days=2)
-        days = (first + timedelta(n) for n in range((times[-1] - times[0]) // 86400 + 5))
-        resets = np.array([datetime.combine(d, reading.resets_at, zone).timestamp() for d in days])
-        # A reading at the very time of the reset is the last of the day before.
-        since = resets[np.searchsorted(resets, times) - 1].astype(np.int64)
-        restarted = np.r_[True, since[1:] != since[:-1]]
-        start = np.where(restarted, since, np.r_[0, start])
-        times, values = np.r_[since[0], times], np.r_[0, values]
-    end = times[1:]
-    mean = increments(times, values, restarted, limit) / ((end - start) / HOUR)
-    mean[end - start > max(_longest_gap(source, 0), LONGEST_STEP)] = np.nan
-    return _Spans(start.astype(np.float64), end.astype(np.float64), mean)
-
-
-def _with_twilight(spans: _Spans, site: Site) -> _Spans:
-    """Zero for the rest of the hour in which the inverter woke or fell asleep under a low sun."""
-    if not len(spans.start):
-        return spans
-    order = np.argsort(spans.start, kind="stable")
-    start, end, mean = (part[order] for part in spans)
-    faint = np.abs(mean) <= 0.05 * site.nominal_kw
-    opening, closing = np.floor(start / HOUR) * HOUR, np.ceil(end / HOUR) * HOUR
-    woke = faint & (opening < start) & (np.r_[-np.inf, end[:-1]] <= opening)
-    slept = faint & (closing > end) & (np.r_[start[1:], np.inf] >= closing)
-    low, high = np.r_[opening[woke], end[slept]], np.r_[start[woke], closing[slept]]
-    if not len(low):
-        return spans
-    highest = sun.elevation(site, np.array([low, high], np.int64)).max(axis=0)
-    dim = np.abs(highest) < 10
-    return _Spans(np.r_[start, low[dim]], np.r_[end, high[dim]], np.r_[mean, np.zeros(dim.sum())])
-
-
-def _shared_out(spans: _Spans, min_coverage: float) -> Hourly:
-    known = ~np.isnan(spans.mean) & (spans.end > spans.start)
-    start, end, mean = spans if known.all() else (part[known] for part in spans)
-    if not len(start):
-        return Hourly.empty()
-    hour = (start // HOUR).astype(np.int64)
-    first = int(hour.min())
-    length = int(np.ceil(end.max() / HOUR)) - first
-    total, covered = np.zeros(length), np.zeros(length)
-    while len(hour):
-        cut = np.minimum(end, (hour + 1) * HOUR)
-        share = (cut - start) / HOUR
-        total += np.bincount(hour - first, share * mean, length)
-        covered += np.bincount(hour - first, share, length)
-        more = end > cut
-        hour, start, end, mean = hour[more] + 1, cut[more], end[more], mean[more]
-    covered[covered < max(min_coverage - 1e-9, 1e-9)] = np.nan
-    return Hourly.of(first, {"mean": total / covered})

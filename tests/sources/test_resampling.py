@@ -154,3 +154,31 @@ def test_power_energy_and_counter_agree_at_any_step(step, kilowatts, label):
     assert hours(minutes, power, label=label) == expected
     assert hours(minutes, power * step / 60, label=label, unit="kWh") == expected
     assert counter(np.r_[0, np.cumsum(power * step / 60)] + 70, step) == expected
+
+
+@pytest.mark.parametrize("spike", [32768, -32768, 65535, 19000, -2147483648])
+@pytest.mark.parametrize("times", [1, 2])
+def test_single_bad_samples_are_dropped_before_averaging(spike, times):
+    watts = np.full(12, 6000.0)
+    watts[5 : 5 + times] = spike
+    assert hours(range(0, 60, 5), watts, unit="W") == {9: 6}
+    assert hours(range(0, 60, 5), np.where(watts == 6000, 500, watts), unit="Wh") == {9: 6}
+
+
+def test_a_register_s_limit_is_dropped_even_within_the_nameplate():
+    assert hours(range(0, 60, 5), [300] * 5 + [6553.5] + [300] * 6, unit="W") == {9: 0.3}
+    assert hours([0, 20, 40], [6000, 6553.5, 6046.5], unit="W") == {9: 6.2}
+
+
+def test_power_in_the_wrong_unit_and_an_hourly_spike_are_kept_for_the_quality_checks():
+    assert hours([0, 15, 30, 45], [4000, 9000, 2000, 5000]) == {9: 5000}
+    assert hours([0, 60, 120], [4, 900, 2]) == {9: 4, 10: 900, 11: 2}
+
+
+def test_a_sum_is_missing_where_one_part_is_silent():
+    def part(minutes, value, scale=1):
+        times = MIDNIGHT + 9 * 3600 + 60 * np.array(minutes)
+        return Channel("power_kw", Column(scale=scale), times, np.full(len(times), value))
+
+    parts = [part(range(0, 180, 5), 4.0), part(range(1, 120, 7), 3.0), part([0, 60, 120], 2.0, -1)]
+    assert list(by_hour(to_hourly(parts, Sampled(), SITE)).values()) == [5, 5]
