@@ -3,19 +3,30 @@
 from __future__ import annotations
 
 from datetime import date
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
 from pvdaemon.config.readings import (
     MEASURED,
+    ONE_OR_MORE,
+    WIND_COMPONENTS,
     Label,
     Reading,
     Sampled,
-    Text,
+    Where,
     check_columns,
 )
-from pvdaemon.config.section import Url
+from pvdaemon.config.section import Section, Url
+
+Name = Annotated[str, Field(min_length=1)]
+Parts = Name | Annotated[tuple[Name, ...], Field(min_length=1)]
+"""One series, or several that are added up."""
+
+
+def listed(parts: str | tuple[str, ...]) -> tuple[str, ...]:
+    """One value or several, as a tuple without repeats."""
+    return (parts,) if isinstance(parts, str) else tuple(dict.fromkeys(parts))
 
 
 class Database(Sampled):
@@ -32,10 +43,18 @@ class Database(Sampled):
     """Under the 72 hours or so that one query may span on InfluxDB 3 Core."""
 
 
-class InfluxField(Reading):
-    name: str = Field("value", min_length=1)
+class InfluxTerm(Reading):
+    """Fields of a measurement that are read alike."""
+
+    name: Parts = "value"
     measurement: str | None = None
-    tags: dict[str, Text] = Field(default_factory=dict)
+    tags: Where = Field(default_factory=dict)
+    """On top of the source's own. A list names devices, which are added up."""
+
+
+class InfluxField(InfluxTerm):
+    add: Annotated[tuple[InfluxTerm, ...], ONE_OR_MORE] = ()
+    subtract: Annotated[tuple[InfluxTerm, ...], ONE_OR_MORE] = ()
 
 
 class InfluxSource(Database):
@@ -44,7 +63,7 @@ class InfluxSource(Database):
     bucket: str | None = None
     retention_policy: str | None = None
     measurement: str | None = None
-    tags: dict[str, Text] = Field(default_factory=dict)
+    tags: Where = Field(default_factory=dict)
     columns: dict[str, InfluxField] = Field(min_length=1)
 
     @model_validator(mode="after")
@@ -54,13 +73,27 @@ class InfluxSource(Database):
         if not self.measurement and not all(c.measurement for c in self.columns.values()):
             raise ValueError("set measurement, here or in each column")
         check_columns(self.columns, MEASURED, further=False)
+        for name in self.columns.keys() - {"power_kw"}:
+            for key, values in (self.tags | self.columns[name].tags).items():
+                if len(listed(values)) > 1:
+                    raise ValueError(
+                        f"columns.{name}: only power is added up over devices. Choose one, "
+                        f'as in tags = {{ {key} = "{values[0]}" }}'
+                    )
         return self
 
 
-class PrometheusQuery(Reading):
+class PrometheusTerm(Reading):
+    """Queries that are read alike."""
+
     shorthand: ClassVar[str] = "query"
 
-    query: str = Field(min_length=1)
+    query: Parts
+
+
+class PrometheusQuery(PrometheusTerm):
+    add: Annotated[tuple[PrometheusTerm, ...], ONE_OR_MORE] = ()
+    subtract: Annotated[tuple[PrometheusTerm, ...], ONE_OR_MORE] = ()
 
 
 class PrometheusSource(Database):
@@ -70,4 +103,46 @@ class PrometheusSource(Database):
     @model_validator(mode="after")
     def _known_columns(self) -> Self:
         check_columns(self.columns, MEASURED, further=False)
+        return self
+
+
+def _refuse_all_but(section: Section, *keys: str) -> None:
+    if idle := sorted(section.model_dump(exclude_defaults=True).keys() - set(keys)):
+        raise ValueError(
+            f"{idle[0]} does not apply to Home Assistant, whose statistics state their own "
+            f"units and times. Remove it. The settings here are {', '.join(keys)}"
+        )
+
+
+class StatisticTerm(Reading):
+    """Home Assistant's sensors, or its external statistics, by their ids."""
+
+    name: Parts
+
+    @model_validator(mode="after")
+    def _only_what_applies(self) -> Self:
+        _refuse_all_but(self, "name", "scale", "add", "subtract")
+        return self
+
+
+class Statistic(StatisticTerm):
+    add: Annotated[tuple[StatisticTerm, ...], ONE_OR_MORE] = ()
+    subtract: Annotated[tuple[StatisticTerm, ...], ONE_OR_MORE] = ()
+
+
+class HomeAssistantSource(Database):
+    source: Literal["home-assistant"]
+    columns: dict[str, Statistic] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        keys = "source", "url", "token", "columns", "since", "recheck_days", "timeout_seconds"
+        _refuse_all_but(self, *keys)
+        if not (self.token and self.token.get_secret_value()):
+            raise ValueError(
+                "set token_file or token to a long-lived access token, from the Security tab "
+                "of your profile in Home Assistant"
+            )
+        known = tuple(name for name in MEASURED if name not in WIND_COMPONENTS)
+        check_columns(self.columns, known, further=False)
         return self

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from pvdaemon.config.databases import (
     Database,
+    HomeAssistantSource,
     InfluxField,
     InfluxSource,
     PrometheusQuery,
@@ -34,6 +35,7 @@ __all__ = [
     "Column",
     "Database",
     "FileSource",
+    "HomeAssistantSource",
     "InfluxField",
     "InfluxSource",
     "Label",
@@ -50,5 +52,6 @@ __all__ = [
 ]
 
 MeasurementSource = Annotated[
-    MeasurementFile | InfluxSource | PrometheusSource, Field(discriminator="source")
+    MeasurementFile | InfluxSource | PrometheusSource | HomeAssistantSource,
+    Field(discriminator="source"),
 ]

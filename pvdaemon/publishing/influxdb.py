@@ -52,6 +52,7 @@ class Writer:
         self._password = settings.password.get_secret_value() if settings.password else ""
         self._token = settings.token.get_secret_value() if settings.token else ""
         self._client: Any = self._bucket_client() if settings.bucket else requests.Session()
+        self._takes_basic_login = True
 
     def __enter__(self) -> Self:
         return self
@@ -108,13 +109,22 @@ class Writer:
         raise WriteError(f"InfluxDB at {self._settings.url} {problem}")
 
     def _post_to_database(self, body: bytes) -> _Answer:
+        answer = self._post_with_login(body, basic=self._takes_basic_login)
+        about_login = answer.status in (400, 401) and "Authorization" in self._reason(answer)
+        if about_login and self._takes_basic_login and (self._password or self._token):
+            self._takes_basic_login = False  # InfluxDB 3.0
+            return self._post_with_login(body, basic=False)
+        return answer
+
+    def _post_with_login(self, body: bytes, basic: bool) -> _Answer:
         settings, secret = self._settings, self._password or self._token
         login = ((settings.username or "pvdaemon").encode(), secret.encode())
         with self._client.post(
             f"{settings.url}/write",
             params={"db": settings.database, "rp": settings.retention_policy, "precision": "s"},
             data=body,
-            auth=login if secret or settings.username else None,
+            auth=login if basic and (secret or settings.username) else None,
+            headers=None if basic else {"Authorization": f"Token {secret}"},
             timeout=settings.timeout_seconds,
             allow_redirects=False,
             stream=True,

@@ -1,162 +1,154 @@
-"""Reading a database's history in windows, and going back over the recent days."""
+"""Which hours of a database are read when: its history once, then the recent days or hours."""
 
 from __future__ import annotations
 
-import json
-import time
-from collections.abc import Callable, Iterator, Mapping
-from itertools import pairwise
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
-import requests
 import structlog
 
-from pvdaemon.config.sources import Database, Reading
-from pvdaemon.errors import InputError, SourceError
-from pvdaemon.hourly import Floats, Ints
+from pvdaemon.config.databases import Database
+from pvdaemon.errors import InputError
+from pvdaemon.hourly import Hourly
 from pvdaemon.sources.contract import Batch, Request
 from pvdaemon.sources.plausibility import check_units
-from pvdaemon.sources.resampling import HOUR, REACH_AHEAD, REACH_BACK, Channel, to_hourly
-from pvdaemon.timeline import day_start, hour_of
+from pvdaemon.sources.resampling import HOUR, REACH_AHEAD, REACH_BACK
+from pvdaemon.sources.strays import YEAR
+from pvdaemon.timeline import day_start, hour_of, instant_of, iso
 
 log = structlog.get_logger(__name__)
 
 BATCH_HOURS = 30 * 24
-MAX_ANSWER_BYTES = 64 * 2**20
+POLL_OVERLAP_HOURS = 2
+"""A poll reads these again, for values that came late."""
+LONGEST_POLL_HOURS = 24
+FEW_HOURS = 24
+"""A history that starts with no more than these, and then a year of silence, starts with strays."""
 
 
-class Series(NamedTuple):
-    labels: Mapping[str, str]
-    times: Ints
-    values: Floats
+@dataclass(frozen=True)
+class Span:
+    """The hours from `low` up to `high`, as known at the second `now`."""
+
+    low: int
+    high: int
+    now: int
+    read_until: int = 0
+    """The hour up to which earlier reads got."""
+
+    def seconds(self, reach_back: int = REACH_BACK) -> tuple[int, int]:
+        """The first second of the readings that bear on the hours, and the one after the last."""
+        return self.low * HOUR - reach_back, min(self.high * HOUR + REACH_AHEAD, self.now + 1)
 
 
-class WindowTooLongError(SourceError):
-    """The answer was cut short, so the window must be asked for in halves."""
+class Reader(Protocol):
+    """One read of one database."""
+
+    devices: dict[str, Any]
+    """JSON values on the plant's devices, which the cursor carries from read to read."""
+    silent: dict[str, bool]
+    """By each part of `power_kw`: whether it has been without a reading throughout this read."""
+
+    def hours(self, span: Span) -> Hourly:
+        """At least the span's hours, as far as the database holds them."""
 
 
-Fetch = Callable[[str, int, int], list[Series]]
-"""A column's series from one second up to, and not including, another."""
-
-
-def ask(
-    session: requests.Session, source: Database, path: str, parameters: Mapping[str, Any]
-) -> tuple[int, dict[str, Any]]:
-    """The status and the JSON object of the answer to a GET."""
-    deadline = time.monotonic() + 4 * source.timeout_seconds
-    body = bytearray()
-    try:
-        with session.get(
-            source.url + path,
-            params=parameters,
-            timeout=source.timeout_seconds,
-            allow_redirects=False,
-            stream=True,
-        ) as answer:
-            for piece in answer.iter_content(2**16):
-                body += piece
-                if len(body) > MAX_ANSWER_BYTES:
-                    raise WindowTooLongError(f"{source.url} sent over 64 MiB. Narrow the query")
-                if time.monotonic() > deadline:
-                    raise requests.Timeout
-    except requests.Timeout:
-        raise SourceError(
-            f"{source.url} did not answer in time. Raise timeout_seconds or lower window_hours"
-        ) from None
-    except requests.exceptions.SSLError:
-        raise SourceError(
-            f"{source.url}: TLS failed. For a private authority, set REQUESTS_CA_BUNDLE"
-        ) from None
-    except (requests.RequestException, UnicodeError):
-        # The exception's own text can quote headers, and so a token.
-        raise SourceError(f"{source.url} cannot be reached. Check url, and that it is up") from None
-    status = answer.status_code
-    if status in (401, 403):
-        raise InputError(
-            f"{source.url} refused the login ({status}). Check username and password, or token"
-        )
-    if 300 <= status < 400:
-        raise InputError(f"{source.url} redirects elsewhere. Set url to the final address")
-    try:
-        content = json.loads(body)
-    except ValueError:
-        content = None
-    if not isinstance(content, dict):
-        raise SourceError(f"{source.url}{path} answered {status} without JSON. Check url")
-    return status, content
-
-
-def _halving(fetch: Fetch, column: str, low: int, high: int) -> Iterator[list[Series]]:
-    try:
-        yield fetch(column, low, high)
-    except WindowTooLongError:
-        if high - low < 600:
-            raise
-        middle = (low + high) // 2
-        yield from _halving(fetch, column, low, middle)
-        yield from _halving(fetch, column, middle, high)
-
-
-def _one_series(found: list[Series], column: str, source: Database, remedy: str) -> list[Series]:
-    """Series may follow one another, as when a host is renamed, but not run side by side."""
-    found = sorted((series for series in found if len(series.times)), key=lambda s: s.times[0])
-    for one, other in pairwise(found):
-        # Prometheus repeats a series' last value for five minutes after it ends.
-        if min(one.times[-1], other.times[-1]) - other.times[0] > 600:
-            keys = sorted(
-                k for k in {*one.labels, *other.labels} if one.labels.get(k) != other.labels.get(k)
-            )
-            pairs = (", ".join(f"{k}={s.labels.get(k, '')}" for k in keys) for s in (one, other))
-            raise InputError(
-                f"{source.url}: columns.{column} matches several series at once, such as "
-                f"{' and '.join(pairs)}. {remedy}"
-            )
-    return found
-
-
-def read_history(
-    source: Database, columns: Mapping[str, Reading], fetch: Fetch, request: Request, remedy: str
-) -> Iterator[Batch]:
-    """Whole hours up to the request's time. `remedy` says how to narrow a query to one series."""
-    site, end = request.site, hour_of(request.now)
-    first = end - 24 * site.models.history_days
+def first_hour(source: Database, request: Request) -> int:
+    """The hour from which the database's history is wanted."""
     if source.since:
-        first = day_start(source.since, site.zone)
-    start, done = first, request.cursor.get("until")
-    if done is not None and request.cursor["from"] <= first:
-        start, first = max(first, min(done, end) - 24 * source.recheck_days), request.cursor["from"]
+        return day_start(source.since, request.site.zone)
+    return hour_of(request.now) - 24 * request.site.models.history_days
+
+
+def read_history(source: Database, reader: Reader, request: Request) -> Iterator[Batch]:
+    """What is new up to the request's time. The running hour can have quarter hours."""
+    cursor, first = request.cursor, first_hour(source, request)
+    known = "until" in cursor and cursor["from"] <= first
+    if known:
+        reader.devices.update(cursor.get("devices", {}))
+    if request.recent:
+        yield _poll(reader, request, first, cursor if known else None)
+    elif known:
+        # A cursor from the future, after a wrong clock, must not hide a later downtime.
+        until = min(cursor["until"], hour_of(request.now)) if request.live else cursor["until"]
+        start = max(first, min(until, hour_of(request.now)) - 24 * source.recheck_days)
+        yield from _batches(reader, request, start, {"from": cursor["from"], "until": until})
+        _warn_of_silence(reader, source)
     else:
-        done = None
+        batches = _batches(reader, request, first, {"from": first, "until": first})
+        yield from _first_read(batches, reader, source)
 
-    def channel(column: str, low: int, high: int) -> Channel:
-        window = source.window_hours * HOUR
-        found = [
-            series
-            for at in range(low, high, window)
-            for answer in _halving(fetch, column, at, min(at + window, high))
-            for series in _one_series(answer, column, source, remedy)
-        ]
-        times = np.concatenate([np.empty(0, np.int64), *(series.times for series in found)])
-        values = np.concatenate([np.empty(0), *(series.values for series in found)])
-        times, latest = np.unique(times[::-1], return_index=True)
-        values = values[::-1][latest]
-        return Channel(column, columns[column], times, np.where(np.isinf(values), np.nan, values))
 
-    for low in range(start, end, BATCH_HOURS):
-        high = min(low + BATCH_HOURS, end)
-        span = (
-            low * HOUR - REACH_BACK,
-            min(high * HOUR + REACH_AHEAD, int(request.now.timestamp()) + 1),
+def _batches(
+    reader: Reader, request: Request, start: int, cursor: dict[str, Any]
+) -> Iterator[Batch]:
+    end, now = hour_of(request.now), int(request.now.timestamp())
+    for low in range(start, end + 1, BATCH_HOURS):
+        high = min(low + BATCH_HOURS, end + 1)
+        values = reader.hours(Span(low, high, now, cursor["until"])).between(low, high)
+        cursor["until"] = max(cursor["until"], min(high, end))
+        devices = {"devices": dict(reader.devices)} if reader.devices else {}
+        yield Batch(values.trimmed(), cursor=cursor | devices)
+
+
+def _poll(reader: Reader, request: Request, first: int, cursor: Mapping[str, Any] | None) -> Batch:
+    """The newest hours. It leaves `until` alone, so the next whole read goes over them again."""
+    end = hour_of(request.now)
+    reached = max(cursor["until"], cursor.get("polled", 0)) if cursor else first
+    low = max(first, end - LONGEST_POLL_HOURS, min(reached, end) - POLL_OVERLAP_HOURS)
+    span = Span(min(low, end), end + 1, int(request.now.timestamp()))
+    values = reader.hours(span).between(low, end + 1).trimmed()
+    return Batch(values, cursor={**cursor, "polled": end} if cursor else None)
+
+
+def _first_read(batches: Iterator[Batch], reader: Reader, source: Database) -> Iterator[Batch]:
+    """The batches from the first true readings on.
+
+    Without any there is no cursor either, so that history which is imported later is still found.
+    """
+    held: list[Batch] = []
+    for batch in batches:
+        if held and not len(batch.values):
+            held[-1] = replace(held[-1], cursor=batch.cursor)
+        elif len(batch.values):
+            if held and batch.values.start - held[-1].values.end > YEAR / HOUR:
+                at = iso(instant_of(held[0].values.start))
+                log.warning("readings far before the rest are left out", source=source.url, at=at)
+                held.clear()
+            held.append(batch)
+            if sum((~np.isnan(b.values.values)).any(axis=1).sum() for b in held) > FEW_HOURS:
+                break
+    if held:
+        check_units([batch.values for batch in held], source.url)
+        yield from held
+        yield from batches
+        _warn_of_silence(reader, source)
+    elif silent := _silent_parts(reader):
+        raise InputError(
+            f"{source.url} has no readings of {silent}, so no hour has the whole plant's power. "
+            "Correct that part of columns.power_kw, or take it out"
         )
-        hourly = to_hourly([channel(column, *span) for column in columns], source, site)
-        # Trimmed, so that hours the database has expired are not erased from the record.
-        values = hourly.between(low, high).trimmed()
-        if done is None:
-            if not len(values):
-                continue  # no cursor yet, so history that is imported later is still found
-            check_units([values], source.url)
-        done = max(done or high, high)
-        yield Batch(values, cursor={"from": first, "until": done})
-    if done is None:
+    else:
         log.warning("no readings match the settings of measurements", source=source.url)
+
+
+def _silent_parts(reader: Reader) -> str:
+    """The names of the parts without a reading, if any other part has one."""
+    silent = [name for name, is_silent in reader.silent.items() if is_silent]
+    return " and ".join(silent[:5]) if len(silent) < len(reader.silent) else ""
+
+
+def _warn_of_silence(reader: Reader, source: Database) -> None:
+    if silent := _silent_parts(reader):
+        log.warning(
+            "a part of the plant is silent, so power is missing", source=source.url, part=silent
+        )
+
+
+def summed(parts: list[Hourly], span: Span) -> Hourly:
+    """The parts' sum over the span, in each column missing wherever one of them is."""
+    aligned = [part.between(span.low, span.high) for part in parts]
+    names = dict.fromkeys(name for part in parts for name in part.names)
+    return Hourly.of(span.low, {n: np.sum([part[n] for part in aligned], axis=0) for n in names})

@@ -1,27 +1,54 @@
-"""Measurements through Prometheus' range queries."""
+"""Measurements through the range queries of Prometheus and VictoriaMetrics."""
 
 from __future__ import annotations
 
+import json
+import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import requests
 
-from pvdaemon.config.sources import PrometheusSource
+from pvdaemon.config.databases import PrometheusSource, listed
 from pvdaemon.errors import InputError, SourceError
 from pvdaemon.sources.contract import Batch, Request
-from pvdaemon.sources.databases.history import Series, WindowTooLongError, ask, read_history
+from pvdaemon.sources.databases.history import read_history
+from pvdaemon.sources.databases.series import Query, Series, SeriesReader
+from pvdaemon.sources.databases.transfer import WindowTooLongError, ask, plain
 
 MAX_POINTS = 11_000
 """Prometheus refuses a query with more steps."""
+
+_TOO_LONG = re.compile(r"too many samples|maxSamplesPer|maxPointsPer")
+_STRING = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`""")
+_SUM = re.compile(r"\s*sum\s*\((.*)\)((?:\s*[*/]\s*-?[0-9][0-9.e]*)*)\s*", re.DOTALL)
+
+
+def addends(query: str) -> str | None:
+    """The query for the series that a plain `sum()` adds up. None for any other query.
+
+    The server's own sum leaves a silent device out, and so makes the plant look small.
+
+    >>> addends('sum(watts{room=")"})'), addends("sum(watts) / 1e3"), addends("sum(a) - sum(b)")
+    ('watts{room=")"}', '(watts) / 1e3', None)
+    """
+    if not (whole := _SUM.fullmatch(query)):
+        return None
+    depth = 0
+    for mark in _STRING.sub("", whole[1]):
+        depth += (mark in "({[") - (mark in ")}]")
+        if depth < 0 or mark == "#" or (mark == "," and not depth):
+            return None
+    return f"({whole[1]}){whole[2]}" if whole[2] else whole[1]
 
 
 def _series(
     source: PrometheusSource, column: str, status: int, answer: dict[str, Any]
 ) -> list[Series]:
-    error = str(answer.get("error", ""))[:200]
-    if "too many samples" in error:
+    error = plain(answer.get("error"), source)
+    if _TOO_LONG.search(str(answer.get("error"))):
         raise WindowTooLongError(f"{source.url}: {error}. Narrow the query")
     if status in (400, 422):
         raise InputError(f"{source.url}: {error}. Correct columns.{column}.query")
@@ -37,6 +64,13 @@ def _series(
     ]
 
 
+def _remedy(query: Query, key: str, values: list[str]) -> str:
+    remedy = f"Choose one, as in {{{key}={json.dumps(values[0], ensure_ascii=False)}}}"
+    if len(values) > 1:
+        remedy += ", or add up those that make up the plant with sum()"
+    return remedy
+
+
 def read_prometheus(source: PrometheusSource, request: Request) -> Iterator[Batch]:
     step = round(60 * (source.step_minutes or 1))
     with requests.Session() as session:
@@ -46,20 +80,25 @@ def read_prometheus(source: PrometheusSource, request: Request) -> Iterator[Batc
             login = (source.username or "").encode(), source.password.get_secret_value().encode()
             session.auth = login  # type: ignore[assignment]
 
-        def fetch(column: str, low: int, high: int) -> list[Series]:
+        def fetch(column: str, text: str, low: int, high: int) -> list[Series]:
             # On one grid whatever the window, so that reading again gives the same values.
             start = -(-low // step) * step
             if start >= high:
                 return []
             if (high - start) / step > MAX_POINTS:
                 raise WindowTooLongError(f"{source.url}: too many steps. Raise step_minutes")
-            query = source.columns[column].query
-            parameters = {"query": query, "start": start, "end": high - 1, "step": step}
+            parameters = {"query": text, "start": start, "end": high - 1, "step": step}
             answer = ask(session, source, "/api/v1/query_range", parameters)
             try:
                 return _series(source, column, *answer)
             except (LookupError, TypeError, ValueError):
                 raise SourceError(f"{source.url} does not answer as Prometheus does") from None
 
-        remedy = "Choose one by its labels, or add them up with sum()"
-        yield from read_history(source, source.columns, fetch, request, remedy)
+        queries = []
+        for column, reading in source.columns.items():
+            for term in reading.terms():
+                for text in listed(term.query):
+                    inner = addends(text) if column == "power_kw" else None
+                    get = partial(fetch, column, inner or text)
+                    queries.append(Query(column, text, term, get, adds_all=bool(inner)))
+        yield from read_history(source, SeriesReader(source, queries, request, _remedy), request)
