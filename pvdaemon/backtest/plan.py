@@ -41,6 +41,11 @@ class Plan:
         first, last = self.first - max(self.leads) * DAY, self.last - min(self.leads) * DAY
         return [first + n * DAY for n in range((last - first).days + 1)]
 
+    @property
+    def main_lead(self) -> int:
+        """The lead that a report shows in detail: day-ahead, if that was asked for."""
+        return 1 if 1 in self.leads else max(self.leads)
+
     def leads_of(self, run_day: date) -> list[int]:
         """The leads at which a run forecasts a day that was asked for."""
         return [lead for lead in self.leads if self.first <= run_day + lead * DAY <= self.last]

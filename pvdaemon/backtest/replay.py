@@ -21,6 +21,7 @@ from pvdaemon.known import Known
 from pvdaemon.models.forecasting import predict
 from pvdaemon.models.promotion import judge
 from pvdaemon.models.training import train
+from pvdaemon.quarters.stage import with_quarters
 from pvdaemon.sources.weather import feeds_of
 from pvdaemon.store import Store
 from pvdaemon.timeline import DAY, day_start, instant_of, local_instant, now
@@ -66,7 +67,9 @@ class _Mornings:
         compute: Executor,
         ahead: int,
     ) -> None:
-        self.schedule, self.site, self.plan, self.store = settings.schedule, site, plan, store
+        days_ahead = max(settings.schedule.days_ahead, *plan.leads)
+        self.schedule = settings.schedule.model_copy(update={"days_ahead": days_ahead})
+        self.site, self.plan, self.store = site, plan, store
         self.compute, self.ahead, self.days = compute, ahead, plan.run_days
         self.started: dict[date, tuple[Known, Future[Trained]]] = {}
         self.serving: Trained | None = None
@@ -78,12 +81,17 @@ class _Mornings:
     def load(self) -> tuple[Hourly, Hourly]:
         """Ingest once, since every morning is cut from the store. Returns what came to pass."""
         site, plan = self.site, self.plan
-        start, end = (
-            day_start(plan.first, site.zone) - 48,
-            day_start(plan.last + DAY, site.zone),
-        )
+        start = day_start(plan.first, site.zone) - 24 * (max(1, *plan.leads) + 1)
+        end = day_start(plan.last + DAY, site.zone)
         until = min(instant_of(end + 1), now())
-        failures = ingest(site, self.store, until, live=False, history_for=self.at(self.days[0]))
+        failures = ingest(
+            site,
+            self.store,
+            until,
+            live=False,
+            history_for=self.at(self.days[0]),
+            days_ahead=self.schedule.days_ahead,
+        )
         for error in failures.values():
             raise error
         measured = self.store.measurements.read(site.id, start, end)
@@ -111,7 +119,7 @@ class _Mornings:
 
     def starts_month(self, day: date) -> bool:
         """Whether this is the first run to forecast a month that was asked for."""
-        target = day + max(self.plan.leads) * DAY
+        target = day + self.plan.main_lead * DAY
         return target.day == 1 and target <= self.plan.last
 
     def due(self, day: date) -> bool:
@@ -141,6 +149,6 @@ class _Mornings:
         run = run_named(self.schedule, self.schedule.of_record, self.at(day), self.site.zone)
         before = self.trained_on if self.plan.blind else None
         known = recall(self.site, self.store, self.schedule, run.issued_at, measured_before=before)
-        forecast = predict(known, self.serving, run)
+        forecast = with_quarters(predict(known, self.serving, run), known)
         self.store.forecasts.add(forecast)
         return forecast

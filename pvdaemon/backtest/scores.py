@@ -102,7 +102,11 @@ def site_scores(replay: Replay, calendar: Calendar) -> dict[str, Any]:
         "timezone": site.timezone,
         "nominal_kw": site.nominal_kw,
         "runs": len(replay.forecasts),
-        "runs_by_fallback": {level.name.lower(): fallbacks[level] for level in Fallback},
+        "runs_by_fallback": {
+            level.name.lower(): fallbacks[level]
+            for level in Fallback
+            if level is not Fallback.CLIMATOLOGY
+        },
         "stood_aside": _stood_aside(replay),
         "flagged_hours": int(measured.between(*replay.span).flagged().sum()),
         "day_classes": {

@@ -42,7 +42,7 @@ def backtest(
     lead_days: Annotated[
         int | None,
         typer.Option(
-            min=0, max=1, metavar="0|1", help="1 is the day-ahead forecast. Default: both."
+            min=0, max=14, metavar="N", help="1 is the day-ahead forecast. Default: every lead."
         ),
     ] = None,
     models: Models = None,
@@ -57,20 +57,20 @@ def backtest(
     from pvdaemon.backtest.plan import Plan, Retrain
     from pvdaemon.cli.display import console, progress_bar
     from pvdaemon.config import load_settings
-    from pvdaemon.timeline import DAY, LEADS, now
+    from pvdaemon.timeline import DAY, now
 
+    settings = load_settings(config, state)
     plan = Plan(
         parse_day(first, "--from"),
         parse_day(last, "--to"),
         Retrain(retrain),
-        LEADS if lead_days is None else (lead_days,),
+        tuple(settings.schedule.leads) if lead_days is None else (lead_days,),
         parse_models(models),
         percentiles,
         blind,
     )
     if plan.last > now().date() + DAY:
         raise InputError(f"--to {plan.last} is still to come, and a backtest replays the past.")
-    settings = load_settings(config, state)
     sites = settings.select(site)
 
     from pvdaemon.backtest.replay import replay
@@ -118,7 +118,7 @@ def _summary(site: str, scores: Mapping[str, Any]) -> Iterator[RenderableType]:
     from pvdaemon.cli.display import percent, table
 
     for lead, part in sorted(scores["lead_days"].items(), reverse=True):
-        title = f"{site}, {'day-ahead' if lead == '1' else 'same day'}"
+        title = f"{site}, {({'0': 'same day', '1': 'day-ahead'}).get(lead, lead + ' days ahead')}"
         scored = [
             (model, ways["all_hours"]["overall"], ways["unflagged"]["overall"] or {})
             for model, ways in part["models"].items()

@@ -46,7 +46,7 @@ def _templates() -> jinja2.Environment:
 
 
 def headline_of(replay: Replay, scores: Mapping[str, Any]) -> Headline:
-    models = scores["lead_days"][str(max(replay.plan.leads))]["models"]
+    models = scores["lead_days"][str(replay.plan.main_lead)]["models"]
     model = BLEND if BLEND in models else next(iter(models), None)
     return Headline(
         replay.site.id,
@@ -58,7 +58,7 @@ def headline_of(replay: Replay, scores: Mapping[str, Any]) -> Headline:
 
 
 def site_section(replay: Replay, calendar: Calendar, scores: Mapping[str, Any]) -> Markup:
-    head, lead = headline_of(replay, scores), max(replay.plan.leads)
+    head, lead = headline_of(replay, scores), replay.plan.main_lead
     models = scores["lead_days"][str(lead)]["models"]
     charts: dict[str, Any] = {}
     if head.model:
