@@ -31,6 +31,7 @@ MOVED = {
     "models.trees": "models.families.trees",
     "models.weather": "models.inputs.weather",
     "models.weighting": "models.blend.weighting",
+    "publishing.quarter_hours": "quarters.smoothing",
 }
 """The old path and the new one, both within `pvdaemon`."""
 

@@ -27,6 +27,11 @@ class Update:
     steps: Stepped
     """In kW: `power_kw` and its quantiles, named as a forecast's are. The same for the corrected
     forecast, prefixed `blend_`, and `smart_persistence`."""
+    weight: float = 1.0
+    """The share of the correction that was applied. At 0 it is the scheduled forecast."""
+    meter: str = "fresh"
+    """The newest reading: `fresh`, `dark`, `late`, `silent`, `frozen`, `curtailed` or
+    `implausible`."""
 
 
 def sun_is_up(subject: Site | Portfolio, start: float, minutes: int) -> bool:
