@@ -3,8 +3,10 @@ ARG BASE=python:3.11-slim-bookworm
 
 FROM ${BASE} AS build
 # The usual Linux wheel of torch brings several GB of CUDA that pvdaemon never uses. This names
-# an index of CPU builds, and may stay empty only where pip's own settings lead to one.
-ARG TORCH_INDEX_URL=
+# an index of CPU builds. Set it empty where pip's own settings lead to one.
+ARG TORCH_INDEX_URL=https://download.pytorch.org/whl/cpu
+# A mirror for everything else. pip reads it from the environment.
+ARG PIP_INDEX_URL
 ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PATH=/opt/venv/bin:$PATH
 WORKDIR /src
 
@@ -15,7 +17,7 @@ RUN python3 -m venv /opt/venv \
 print(*p["dependencies"], *p["optional-dependencies"]["dask"], sep="\n")' > requirements.txt \
     && pip install --no-deps ${TORCH_INDEX_URL:+--index-url "$TORCH_INDEX_URL"} -c constraints.txt torch \
     && { grep -q '^cuda.* = None' /opt/venv/lib/python3*/site-packages/torch/version.py \
-        || { echo "This torch needs CUDA. Set TORCH_INDEX_URL to PyTorch's CPU index." >&2; exit 1; }; } \
+        || { echo "This torch needs CUDA. Set TORCH_INDEX_URL to an index of CPU builds." >&2; exit 1; }; } \
     && pip install -c constraints.txt -r requirements.txt \
     && rm -rf /opt/venv/lib/python3*/site-packages/torch/include \
         /opt/venv/lib/python3*/site-packages/torch/test
