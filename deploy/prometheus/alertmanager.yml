@@ -23,6 +23,10 @@ inhibit_rules:
     target_matchers:
       - alertname=~"PvdaemonOnFallback|PvdaemonSkillDropped|PvdaemonSkillBelowPersistence"
     equal: [site]
+  - source_matchers: [alertname=~"PvdaemonSizeMismatch|PvdaemonMeterOnlyFlagged"]
+    target_matchers:
+      - alertname=~"PvdaemonOnFallback|PvdaemonSkillDropped|PvdaemonLastingBias|PvdaemonCoverageOff"
+    equal: [site]
   - source_matchers: [alertname="PvdaemonPlantUnderproducing"]
     target_matchers:
       - alertname=~"PvdaemonSkillDropped|PvdaemonLastingBias|PvdaemonCoverageOff"

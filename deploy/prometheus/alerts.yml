@@ -134,6 +134,55 @@ groups:
             explains, three days running.
           runbook: docs/runbook.md#pvdaemonplantunderproducing
 
+      # The metric is 0 at night, and absent without `schedule.intraday_minutes`.
+      - alert: PvdaemonIntradayStopped
+        expr: max by (site) (pvdaemon_intraday_overdue) == 1
+        for: 10m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.site }} gets no intraday updates, though the sun is up."
+          runbook: docs/runbook.md#pvdaemonintradaystopped
+
+  # These series exist only while the problem holds. They are read back over 15 minutes, which
+  # bridges a restart, and must hold for longer than that.
+  - name: pvdaemon-data
+    rules:
+      - alert: PvdaemonSizeMismatch
+        expr: max by (site) (last_over_time(pvdaemon_site_problem{code="size_mismatch"}[15m])) == 1
+        for: 1h
+        labels: {severity: ticket}
+        annotations:
+          summary: >-
+            The output of {{ $labels.site }} is far from its nameplate. Suspect the unit, a missing
+            inverter or dc_kw.
+          runbook: docs/runbook.md#pvdaemonsizemismatch
+
+      - alert: PvdaemonMeterOnlyFlagged
+        expr: max by (site) (last_over_time(pvdaemon_site_problem{code="only_flagged"}[15m])) == 1
+        for: 1h
+        labels: {severity: page}
+        annotations:
+          summary: >-
+            The meter of {{ $labels.site }} gives only flagged hours. Suspect a frozen logger, a
+            stopped plant or the unit.
+          runbook: docs/runbook.md#pvdaemonmeteronlyflagged
+
+      - alert: PvdaemonDataSetAside
+        expr: max by (site) (last_over_time(pvdaemon_site_problem{code="data_set_aside"}[15m])) == 1
+        for: 1h
+        labels: {severity: ticket}
+        annotations:
+          summary: Stored data of {{ $labels.site }} disagrees with its source, and was set aside.
+          runbook: docs/runbook.md#pvdaemondatasetaside
+
+      - alert: PvdaemonCorrectionNotInService
+        expr: max by (site) (last_over_time(pvdaemon_forecast_settings_corrected[15m])) == 1
+        for: 2h
+        labels: {severity: ticket}
+        annotations:
+          summary: The forecast for {{ $labels.site }} still rests on settings since corrected.
+          runbook: docs/runbook.md#pvdaemoncorrectionnotinservice
+
   # Of the published day-ahead forecast, once two thirds of a window's hours are scored.
   - name: pvdaemon-accuracy
     rules:

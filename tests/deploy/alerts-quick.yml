@@ -169,3 +169,102 @@ tests:
             exp_annotations:
               summary: no-weather-bad is forecast at fallback level 3.
               runbook: docs/runbook.md#pvdaemononfallback
+
+  - name: intraday updates stop, are late once, and rest at night
+    interval: 5m
+    input_series:
+      - series: pvdaemon_intraday_overdue{site="stopped"}
+        values: 0 1 1 1 0
+      - series: pvdaemon_intraday_overdue{site="late"}
+        values: 0 1 0 1 0
+      - series: pvdaemon_intraday_overdue{site="night"}
+        values: 0x4
+    alert_rule_test:
+      - {eval_time: 10m, alertname: PvdaemonIntradayStopped, exp_alerts: []}
+      - eval_time: 15m
+        alertname: PvdaemonIntradayStopped
+        exp_alerts:
+          - exp_labels: {severity: page, site: stopped}
+            exp_annotations:
+              summary: stopped gets no intraday updates, though the sun is up.
+              runbook: docs/runbook.md#pvdaemonintradaystopped
+      - {eval_time: 20m, alertname: PvdaemonIntradayStopped, exp_alerts: []}
+
+  - name: each problem of the data raises its own alert, through a restart, until it is mended
+    interval: 5m
+    input_series:
+      - series: pvdaemon_site_problem{site="watts", code="size_mismatch"}
+        values: 1x4 stale _ 1x6 stale
+      - series: pvdaemon_site_problem{site="frozen", code="only_flagged"}
+        values: 1x4 stale _ 1x6 stale
+      - series: pvdaemon_site_problem{site="moved", code="data_set_aside"}
+        values: 1x4 stale _ 1x6 stale
+      - series: pvdaemon_site_problem{site="brief", code="size_mismatch"}
+        values: 1x6 stale
+      - series: pvdaemon_site_problem{site="brief", code="only_flagged"}
+        values: 1x6 stale
+      - series: pvdaemon_site_problem{site="brief", code="data_set_aside"}
+        values: 1x6 stale
+      - series: pvdaemon_site_problem{site="stray", code="stray_stamps"}
+        values: 1x20
+    alert_rule_test:
+      - {eval_time: 55m, alertname: PvdaemonSizeMismatch, exp_alerts: []}
+      - eval_time: 60m
+        alertname: PvdaemonSizeMismatch
+        exp_alerts:
+          - exp_labels: {severity: ticket, site: watts}
+            exp_annotations:
+              summary: >-
+                The output of watts is far from its nameplate. Suspect the unit, a missing
+                inverter or dc_kw.
+              runbook: docs/runbook.md#pvdaemonsizemismatch
+      - {eval_time: 90m, alertname: PvdaemonSizeMismatch, exp_alerts: []}
+      - {eval_time: 55m, alertname: PvdaemonMeterOnlyFlagged, exp_alerts: []}
+      - eval_time: 60m
+        alertname: PvdaemonMeterOnlyFlagged
+        exp_alerts:
+          - exp_labels: {severity: page, site: frozen}
+            exp_annotations:
+              summary: >-
+                The meter of frozen gives only flagged hours. Suspect a frozen logger, a stopped
+                plant or the unit.
+              runbook: docs/runbook.md#pvdaemonmeteronlyflagged
+      - {eval_time: 90m, alertname: PvdaemonMeterOnlyFlagged, exp_alerts: []}
+      - {eval_time: 55m, alertname: PvdaemonDataSetAside, exp_alerts: []}
+      - eval_time: 60m
+        alertname: PvdaemonDataSetAside
+        exp_alerts:
+          - exp_labels: {severity: ticket, site: moved}
+            exp_annotations:
+              summary: Stored data of moved disagrees with its source, and was set aside.
+              runbook: docs/runbook.md#pvdaemondatasetaside
+      - {eval_time: 90m, alertname: PvdaemonDataSetAside, exp_alerts: []}
+
+  - name: a correction that is in service within the hour, and one that never is
+    interval: 5m
+    input_series:
+      - series: pvdaemon_forecast_settings_corrected{site="stuck"}
+        values: 1x30
+      - series: pvdaemon_forecast_settings_corrected{site="healed"}
+        values: 1x12 stale
+    alert_rule_test:
+      - {eval_time: 115m, alertname: PvdaemonCorrectionNotInService, exp_alerts: []}
+      - eval_time: 120m
+        alertname: PvdaemonCorrectionNotInService
+        exp_alerts:
+          - exp_labels: {severity: ticket, site: stuck}
+            exp_annotations:
+              summary: The forecast for stuck still rests on settings since corrected.
+              runbook: docs/runbook.md#pvdaemoncorrectionnotinservice
+
+  - name: climatology past the weather's end is no fallback
+    interval: 5m
+    input_series:
+      - series: pvdaemon_site_info{site="roof", kind="site", weather="true", measurements="true"}
+        values: 1x12
+      - series: pvdaemon_forecast_fallback_level{site="roof"}
+        values: 0x12
+      - series: pvdaemon_forecast_lead_fallback_level{site="roof", lead_days="14"}
+        values: 4x12
+    alert_rule_test:
+      - {eval_time: 60m, alertname: PvdaemonOnFallback, exp_alerts: []}

@@ -282,3 +282,49 @@ tests:
             exp_annotations:
               summary: P10 to P90 at wide holds far from 80% of the daylight hours.
               runbook: docs/runbook.md#pvdaemoncoverageoff
+
+  - name: longer leads neither raise an alert nor hide one
+    interval: 1h
+    input_series:
+      - series: pvdaemon_forecast_skill_ratio{site="roof", model="blend", lead_days="1", window="30d"}
+        values: 0.5x170
+      - series: pvdaemon_forecast_skill_ratio{site="roof", model="blend", lead_days="1", window="7d"}
+        values: 0.5x170
+      - series: pvdaemon_forecast_coverage_ratio{site="roof", model="blend", lead_days="1", window="30d"}
+        values: 0.8x170
+      - series: pvdaemon_forecast_scored_samples{site="roof", model="blend", lead_days="1", window="30d"}
+        values: 720x170
+      - series: pvdaemon_forecast_scored_samples{site="roof", model="blend", lead_days="1", window="7d"}
+        values: 168x170
+      - series: pvdaemon_forecast_skill_ratio{site="roof", model="blend", lead_days="2", window="30d"}
+        values: -0.1x170
+      - series: pvdaemon_forecast_skill_ratio{site="roof", model="blend", lead_days="2", window="7d"}
+        values: -0.9x170
+      - series: pvdaemon_forecast_coverage_ratio{site="roof", model="blend", lead_days="2", window="30d"}
+        values: 0.5x170
+      - series: pvdaemon_forecast_scored_samples{site="roof", model="blend", lead_days="2", window="30d"}
+        values: 720x170
+      - series: pvdaemon_forecast_skill_ratio{site="roof", model="blend", lead_days="10", window="30d"}
+        values: -0.1x170
+      - series: pvdaemon_forecast_skill_ratio{site="roof", model="blend", lead_days="10", window="7d"}
+        values: -0.9x170
+      - series: pvdaemon_forecast_coverage_ratio{site="roof", model="blend", lead_days="10", window="30d"}
+        values: 0.5x170
+      - series: pvdaemon_forecast_scored_samples{site="roof", model="blend", lead_days="10", window="30d"}
+        values: 720x170
+      - series: pvdaemon_forecast_skill_ratio{site="bad", model="blend", lead_days="1", window="30d"}
+        values: -0.1x170
+      - series: pvdaemon_forecast_scored_samples{site="bad", model="blend", lead_days="1", window="30d"}
+        values: 720x170
+      - series: pvdaemon_forecast_skill_ratio{site="bad", model="blend", lead_days="10", window="30d"}
+        values: 0.4x170
+    alert_rule_test:
+      - {eval_time: 169h, alertname: PvdaemonSkillDropped, exp_alerts: []}
+      - {eval_time: 169h, alertname: PvdaemonCoverageOff, exp_alerts: []}
+      - eval_time: 169h
+        alertname: PvdaemonSkillBelowPersistence
+        exp_alerts:
+          - exp_labels: {severity: page, site: bad, window: 30d}
+            exp_annotations:
+              summary: bad was forecast worse than by persistence over 30 days.
+              runbook: docs/runbook.md#pvdaemonskillbelowpersistence
