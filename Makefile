@@ -7,19 +7,26 @@ INSTALL := $(BIN)/python -m pip install --disable-pip-version-check -c constrain
 JOBS ?= $(shell $(PYTHON) -c 'import os; print(min(os.cpu_count() or 1, 4))')
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: help demo test lint servers generated check-wheel clean
+.PHONY: help demo test lint servers generated check-wheel check-systemd compose-demo clean
 
 help:
-	@echo 'make demo         run the daemon on a real plant (ARGS=--once exits after the replay)'
-	@echo 'make test         run the tests (ARGS goes to pytest)'
-	@echo 'make lint         run ruff, mypy and import-linter'
-	@echo 'make servers      unpack the databases, Prometheus and Alertmanager that tests use'
-	@echo 'make generated    rewrite the dashboards and the PrometheusRule from their sources'
-	@echo 'make check-wheel  build a wheel and run its demo outside the checkout'
-	@echo 'make clean        remove .venv and .servers'
+	@echo 'make demo           run the daemon on a real plant (ARGS=--once exits after the replay)'
+	@echo 'make compose-demo   run it with InfluxDB, Prometheus and Grafana, in Docker'
+	@echo 'make test           run the tests (ARGS goes to pytest)'
+	@echo 'make lint           run ruff, mypy and import-linter'
+	@echo 'make servers        fetch the servers and the Grafana library that tests use'
+	@echo 'make generated      rewrite the dashboards and the PrometheusRule from their sources'
+	@echo 'make check-wheel    build a wheel and run its demo outside the checkout'
+	@echo 'make check-systemd  run the unit under systemd in a container, as root'
+	@echo 'make clean          remove .venv and .servers'
 
 demo: .venv/.installed
 	$(BIN)/pvdaemon demo $(ARGS)
+
+# A project of its own, so that the demo's points never mix with those of a real stack.
+compose-demo:
+	deploy/compose/make-secrets
+	docker compose -f deploy/compose/compose.yaml -p pvdaemon-demo up --build pvdaemon-demo
 
 test: .venv/.installed-dev servers
 	$(ONE_THREAD) $(BIN)/python -m pytest -n $(JOBS) $(ARGS)
@@ -32,12 +39,16 @@ lint: .venv/.installed-dev
 
 servers:
 	@sh .ci/unpack-servers
+	@sh .ci/install-grafana-data
 
 generated:
 	$(PYTHON) -m deploy.generate
 
 check-wheel: .venv/.installed-dev
 	$(ONE_THREAD) sh .ci/check-wheel
+
+check-systemd: .venv/.installed-dev servers
+	$(ONE_THREAD) sh .ci/check-systemd
 
 clean:
 	rm -rf .venv .servers
@@ -51,9 +62,11 @@ $(BIN)/pip:
 	  echo 'Could not create .venv. On Debian and Ubuntu, install python3-venv.' >&2; exit 1; }
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@sh .ci/install-torch $(BIN)/python
 	$(INSTALL) -e .
 	@touch $@
 
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@sh .ci/install-torch $(BIN)/python
 	$(INSTALL) -e '.[dev]'
 	@touch $@ .venv/.installed

@@ -7,7 +7,9 @@ import textwrap
 from pathlib import Path
 
 from deploy.dashboards.fleet import fleet
+from deploy.dashboards.intraday import intraday
 from deploy.dashboards.site import site
+from deploy.dashboards.week import week
 
 DEPLOY = Path(__file__).parent
 RULE_HEADER = """\
@@ -23,10 +25,9 @@ spec:
 def generated() -> dict[Path, str]:
     alerts = (DEPLOY / "prometheus/alerts.yml").read_text(encoding="utf-8")
     groups = textwrap.indent(alerts[alerts.index("\ngroups:") + 1 :], "  ")
-    return {
-        DEPLOY / "kubernetes/monitoring/prometheus-rule.yaml": RULE_HEADER + groups,
-        DEPLOY / "grafana/site.json": json.dumps(site(), indent=2) + "\n",
-        DEPLOY / "grafana/fleet.json": json.dumps(fleet(), indent=2) + "\n",
+    return {DEPLOY / "kubernetes/monitoring/prometheus-rule.yaml": RULE_HEADER + groups} | {
+        DEPLOY / f"grafana/{build.__name__}.json": json.dumps(build(), indent=2) + "\n"
+        for build in (fleet, site, week, intraday)
     }
 
 

@@ -1,5 +1,5 @@
-# Run ./make-secrets once, describe your plant in config/pvdaemon.toml, export TORCH_INDEX_URL
-# (see docs/deployment.md), then: docker compose up -d
+# Run ./make-secrets once, describe your plant in config/pvdaemon.toml, then: docker compose up -d
+# To see filled dashboards first, with nothing to edit: make compose-demo
 name: pvdaemon
 
 x-service: &service
@@ -9,26 +9,38 @@ x-service: &service
     driver: json-file
     options: {max-size: 10m, max-file: "5"}
 
+x-daemon: &daemon
+  <<: *service
+  build:
+    context: ../..
+    # Each is passed on only if it is set in your environment.
+    args: [TORCH_INDEX_URL, PIP_INDEX_URL]
+  read_only: true
+  cap_drop: [ALL]
+  tmpfs: [/tmp]
+  stop_grace_period: 1m
+  environment:
+    PVDAEMON_INFLUXDB__URL: http://influxdb:8086
+    PVDAEMON_INFLUXDB__ORG: pvdaemon
+    PVDAEMON_INFLUXDB__BUCKET: pv
+    PVDAEMON_INFLUXDB__TOKEN_FILE: /run/secrets/influxdb-token
+  secrets: [influxdb-token]
+
 services:
   pvdaemon:
-    <<: *service
-    build:
-      context: ../..
-      args: [TORCH_INDEX_URL]
-    read_only: true
-    cap_drop: [ALL]
-    tmpfs: [/tmp]
-    stop_grace_period: 1m
-    environment:
-      PVDAEMON_INFLUXDB__URL: http://influxdb:8086
-      PVDAEMON_INFLUXDB__ORG: pvdaemon
-      PVDAEMON_INFLUXDB__BUCKET: pv
-      PVDAEMON_INFLUXDB__TOKEN_FILE: /run/secrets/influxdb-token
-    secrets: [influxdb-token]
+    <<: *daemon
     volumes:
       - ./config:/etc/pvdaemon:ro
       - pvdaemon:/var/lib/pvdaemon
     ports: ["127.0.0.1:9750:9750"]
+
+  # A real plant's past, moved to the present, with a simulated weather forecast.
+  pvdaemon-demo:
+    <<: *daemon
+    profiles: [demo]
+    command: [demo, --today, --influxdb, --listen, "0.0.0.0:9750"]
+    depends_on: [influxdb, prometheus, alertmanager, grafana]
+    ports: ["127.0.0.1:9751:9750"]
 
   influxdb:
     <<: *service

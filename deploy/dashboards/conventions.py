@@ -1,9 +1,12 @@
-"""What both dashboards share: variables, filters, and how each quantity looks."""
+"""What the dashboards share: variables, filters, and how each quantity looks."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from deploy.dashboards.panels import (
     INFLUXDB,
+    PROMETHEUS,
     Json,
     chosen,
     fixed,
@@ -19,6 +22,7 @@ ATTRIBUTION = text(
     "Deutscher Wetterdienst through [Bright Sky](https://brightsky.dev/), and by "
     "[MET Norway](https://www.met.no/en). The forecasts shown are derived from it."
 )
+SITE = variable("site", "Site", PROMETHEUS, "label_values(pvdaemon_site_info, site)")
 RUN = variable(
     "run",
     "Run",
@@ -33,6 +37,7 @@ LEAD = {
     "query": "day ahead : 1, same day : 0",
     "current": chosen("1", "day ahead"),
 }
+HERE = '"site" =~ /^$site$/ AND $timeFilter'
 ISSUE = '"run" =~ /^$run$/ AND "lead_days" =~ /^$lead_days$/'
 BLEND = "\"model\" = 'blend'"
 MONTH = 'model="blend", lead_days="$lead_days", window="30d"'
@@ -44,9 +49,13 @@ COVERAGE = SHARE | {"thresholds": steps("orange", (0.67, "green"), (0.93, "orang
 ERROR = {"unit": "percentunit", "decimals": 1}
 FORECAST_AGE = {"unit": "s", "decimals": 0, "thresholds": steps("green", (26 * 3600, "red"))}
 METER_AGE = {"unit": "s", "decimals": 0, "thresholds": steps("green", (72 * 3600, "red"))}
-LEVELS = {
+FALLBACKS = {
     "mappings": words(
-        ("learned", "green"), ("physical", "orange"), ("history", "orange"), ("clear sky", "red")
+        ("learned", "green"),
+        ("physical", "orange"),
+        ("history", "orange"),
+        ("clear sky", "red"),
+        ("climatology", "orange"),
     )
 }
 WEATHER = {"mappings": words(("fresh", "green"), ("stale", "red"))}
@@ -57,9 +66,37 @@ FORECAST_AND_MEASURED = {
     "Forecast": {"color": fixed("orange"), "custom.lineWidth": 2},
     "Measured": {"color": fixed("blue"), "custom.lineWidth": 2},
 }
-TO_SITE = {
-    "links": [{"title": "Open", "url": "/d/pvdaemon-site?var-site=${__value.raw:percentencode}"}]
+_EDGE = {"color": fixed("orange"), "custom.lineWidth": 0}
+BAND = {"P10": _EDGE, "P90": _EDGE | {"custom.fillBelowTo": "P10", "custom.fillOpacity": 20}}
+_DOTS = {"custom.drawStyle": "points", "custom.pointSize": 7, "color": fixed("text")}
+DAILY_ENERGY: Json = {
+    "unit": "kwatth",
+    "min": 0,
+    "color": fixed("orange"),
+    "custom": {"drawStyle": "bars", "barAlignment": 1, "fillOpacity": 50},
+    "overrides": {"P10": _DOTS, "P90": _DOTS},
 }
+
+
+def site_link(uid: str = "pvdaemon-site") -> Json:
+    """The look of a cell that holds a site's id, and opens that site in a dashboard."""
+    url = f"/d/{uid}?var-site=${{__value.raw:percentencode}}"
+    return {"links": [{"title": "Open", "url": url}]}
+
+
+def of_site(metric: str, labels: str = "") -> str:
+    """A PromQL selector of one of pvdaemon's metrics, for the chosen site."""
+    return f'pvdaemon_{metric}{{site="$site"{labels and ", " + labels}}}'
+
+
+def newest(measurement: str, names: Mapping[str, str], step: str) -> str:
+    """InfluxQL for the blend's fields under new names, each `step` from its newest issue."""
+    fields = ", ".join(f'"{field}"' for field in names)
+    renamed = ", ".join(f'"{field}" AS "{name}"' for field, name in names.items())
+    return (
+        f'SELECT {renamed} FROM (SELECT max("issued_at"), {fields} FROM "{measurement}" '
+        f"WHERE {HERE} AND {BLEND} GROUP BY time({step}) fill(none))"
+    )
 
 
 def alerts(selector: str) -> Json:
@@ -69,6 +106,6 @@ def alerts(selector: str) -> Json:
         [f'ALERTS{{alertstate="firing", alertname=~"Pvdaemon.*"{selector}}}'],
         {"alertname": "Alert", "severity": "Severity", "site": "Site"},
         sort_by="Severity",
-        overrides={"Site": TO_SITE},
+        overrides={"Site": site_link()},
         noValue="none",
     )

@@ -7,31 +7,30 @@ from deploy.dashboards.conventions import (
     BLEND,
     COVERAGE,
     ERROR,
+    FALLBACKS,
     FORECAST_AGE,
     FORECAST_AND_MEASURED,
     ISSUE,
     LEAD,
-    LEVELS,
     MONTH,
     NONE_IS_GOOD,
     OUTPUT,
     RUN,
     SKILL,
-    TO_SITE,
     WEATHER,
     alerts,
+    site_link,
 )
 from deploy.dashboards.panels import (
     PROMETHEUS,
     Json,
     chart,
     chosen,
+    comparison,
     dashboard,
     influxql,
     over_time,
     stat,
-    steps,
-    table,
     variable,
     words,
 )
@@ -94,20 +93,18 @@ def fleet() -> Json:
         "Bias": (f"pvdaemon_forecast_bias_ratio{{{MONTH}}}", ERROR),
         "Coverage": (f"pvdaemon_forecast_coverage_ratio{{{MONTH}}}", COVERAGE),
         "Output": ("pvdaemon_performance_ratio", OUTPUT),
-        "Made by": ("pvdaemon_forecast_fallback_level", LEVELS),
+        "Made by": ("pvdaemon_forecast_fallback_level", FALLBACKS),
         "Weather": ("pvdaemon_forecast_stale_weather", WEATHER),
         "Forecast age": ("time() - pvdaemon_last_forecast_timestamp_seconds", FORECAST_AGE),
+        # Every site has this, so one that has never been forecast has a row too.
+        "Nominal power": ("pvdaemon_nominal_power_watts", {"unit": "watt"}),
     }
-    coloured = {"custom.cellOptions": {"type": "color-text"}}
-    sites = table(
+    sites = comparison(
         "Sites, least skill first",
-        "Scores are over 30 days.",
-        [f"max by (site) ({expr})" for expr, _ in columns.values()],
-        {"site": "Site"}
-        | {f"Value #{ref}": name for ref, name in zip("ABCDEFGH", columns, strict=True)},
+        "Scores are over 30 days, and follow two days after a site's first forecast.",
+        ("site", "Site", site_link()),
+        columns,
         sort_by="Skill",
-        overrides={"Site": TO_SITE} | {n: look | coloured for n, (_, look) in columns.items()},
-        thresholds=steps("text"),
     )
     daemon = [
         chart(

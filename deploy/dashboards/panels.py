@@ -112,19 +112,53 @@ def table(
     queries: Sequence[str],
     names: Mapping[str, str],
     sort_by: str,
+    numeric: str | None = None,
     **settings: Any,
 ) -> Json:
-    """One row for each set of labels. `names` picks the columns, in order, and heads them."""
+    """A table with one row for each set of labels.
+
+    `names` picks the columns, in order, and heads them. The label `numeric` sorts as a number.
+    """
     targets = [now(query, form="table") for query in queries]
     options = {"showHeader": True, "sortBy": [{"displayName": sort_by, "desc": False}]}
     order = {name: index for index, name in enumerate(names)}
-    return panel("table", title, description, targets, options=options, **settings) | {
-        "transformations": [
-            {"id": "filterFieldsByName", "options": {"include": {"names": list(names)}}},
-            {"id": "merge", "options": {}},
-            {"id": "organize", "options": {"indexByName": order, "renameByName": dict(names)}},
-        ]
-    }
+    conversions = [{"targetField": numeric, "destinationType": "number"}]
+    # The merge needs a field that every answer has. An empty answer has no labels, so that field
+    # is Time, and it must not be filtered out first.
+    transformations = [
+        {"id": "merge", "options": {}},
+        {"id": "filterFieldsByName", "options": {"include": {"names": list(names)}}},
+        *([{"id": "convertFieldType", "options": {"conversions": conversions}}] if numeric else []),
+        {"id": "organize", "options": {"indexByName": order, "renameByName": dict(names)}},
+    ]
+    shown = panel("table", title, description, targets, options=options, **settings)
+    return shown | {"transformations": transformations}
+
+
+def comparison(
+    title: str,
+    description: str,
+    key: tuple[str, str, Json],
+    columns: Mapping[str, tuple[str, Json]],
+    sort_by: str | None = None,
+) -> Json:
+    """A table with one row for each value of a label.
+
+    `key` is that label, its heading and its look; `columns` gives each heading a query and a look.
+    """
+    label, heading, look = key
+    coloured = {"custom.cellOptions": {"type": "color-text"}}
+    values = {f"Value #{ref}": name for ref, name in zip(ascii_uppercase, columns, strict=False)}
+    return table(
+        title,
+        description,
+        [f"max by ({label}) ({expr})" for expr, _ in columns.values()],
+        {label: heading} | values,
+        sort_by or heading,
+        numeric=label if label.startswith("lead_") else None,
+        overrides={heading: look} | {name: own | coloured for name, (_, own) in columns.items()},
+        thresholds=steps("text"),
+    )
 
 
 def text(markdown: str) -> Json:
@@ -148,7 +182,14 @@ Row = tuple[int, Sequence[Json]]
 """A height, and the panels that share the width."""
 
 
-def dashboard(uid: str, title: str, variables: Sequence[Json], rows: Sequence[Row]) -> Json:
+def dashboard(
+    uid: str,
+    title: str,
+    variables: Sequence[Json],
+    rows: Sequence[Row],
+    span: tuple[str, str] = ("now-5d/d", "now+1d/d"),
+    refresh: str = "5m",
+) -> Json:
     panels: list[Json] = []
     top = 0
     for height, row in rows:
@@ -169,8 +210,12 @@ def dashboard(uid: str, title: str, variables: Sequence[Json], rows: Sequence[Ro
         "editable": True,
         "graphTooltip": 1,
         "timezone": "browser",
-        "refresh": "5m",
-        "time": {"from": "now-5d/d", "to": "now+1d/d"},
+        "refresh": refresh,
+        "time": {"from": span[0], "to": span[1]},
+        # Each dashboard needs its own range, so a link carries only the variables.
+        "links": [
+            {"type": "dashboards", "tags": ["pvdaemon"], "includeVars": True, "keepTime": False}
+        ],
         "templating": {"list": [*variables, *sources]},
         "panels": panels,
     }

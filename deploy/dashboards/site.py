@@ -4,47 +4,47 @@ from __future__ import annotations
 
 from deploy.dashboards.conventions import (
     ATTRIBUTION,
+    BAND,
     BLEND,
     COVERAGE,
+    DAILY_ENERGY,
     ERROR,
+    FALLBACKS,
     FORECAST_AGE,
     FORECAST_AND_MEASURED,
+    HERE,
     ISSUE,
     LEAD,
-    LEVELS,
     METER_AGE,
     MONTH,
     OUTPUT,
     POWER,
     RUN,
+    SITE,
     SKILL,
     WEATHER,
     alerts,
+    of_site,
 )
 from deploy.dashboards.panels import (
-    PROMETHEUS,
     Json,
     bars,
     chart,
     dashboard,
-    fixed,
     influxql,
     now,
     stat,
     steps,
-    variable,
 )
 
 
 def site() -> Json:
-    here = '"site" =~ /^$site$/ AND $timeFilter'
-
     def value(metric: str, labels: str = "") -> str:
-        return f'max(pvdaemon_{metric}{{site="$site"{labels and ", " + labels}}})'
+        return f"max({of_site(metric, labels)})"
 
     def score(field: str, title: str, description: str, **settings: object) -> Json:
         query = (
-            f'SELECT "{field}" FROM "pv_skill" WHERE {here} AND {BLEND} AND "lead_days" =~ '
+            f'SELECT "{field}" FROM "pv_skill" WHERE {HERE} AND {BLEND} AND "lead_days" =~ '
             '/^$lead_days$/ AND "window" != \'1d\' GROUP BY "window"'
         )
         target = influxql(query, "$tag_window")
@@ -87,41 +87,34 @@ def site() -> Json:
             f"time() - {value('measured_until_timestamp_seconds')}",
             **METER_AGE,
         ),
-        stat("Made by", "The fallback level.", value("forecast_fallback_level"), **LEVELS),
+        stat("Made by", "The fallback level.", value("forecast_fallback_level"), **FALLBACKS),
         stat("Weather", "Of the newest forecast.", value("forecast_stale_weather"), **WEATHER),
     ]
-    edge = {"color": fixed("orange"), "custom.lineWidth": 0}
     power = chart(
         "Power",
         "The forecast as it was published, with P10 to P90 as a band.",
         influxql(
             'SELECT "power_kw" AS "Forecast", "p10" AS "P10", "p90" AS "P90" FROM "pv_forecast" '
-            f"WHERE {here} AND {BLEND} AND {ISSUE}"
+            f"WHERE {HERE} AND {BLEND} AND {ISSUE}"
         ),
-        influxql(f'SELECT "power_kw" AS "Measured" FROM "pv_measured" WHERE {here}'),
-        overrides=FORECAST_AND_MEASURED
-        | {"P10": edge, "P90": edge | {"custom.fillBelowTo": "P10", "custom.fillOpacity": 20}},
+        influxql(f'SELECT "power_kw" AS "Measured" FROM "pv_measured" WHERE {HERE}'),
+        overrides=FORECAST_AND_MEASURED | BAND,
         **POWER,
     )
-    dots = {"custom.drawStyle": "points", "custom.pointSize": 7, "color": fixed("text")}
     energy = chart(
         "Energy by day",
         "Expected energy and its own range, stamped at the site's midnight.",
         influxql(
             'SELECT "energy_kwh" AS "Expected", "p10" AS "P10", "p90" AS "P90" FROM "pv_energy" '
-            f"WHERE {here} AND {ISSUE}"
+            f"WHERE {HERE} AND {ISSUE}"
         ),
-        unit="kwatth",
-        min=0,
-        color=fixed("orange"),
-        custom={"drawStyle": "bars", "barAlignment": 1, "fillOpacity": 50},
-        overrides={"P10": dots, "P90": dots},
+        **DAILY_ENERGY,
     )
     members = chart(
         "Members",
         "Each model's own forecast.",
         influxql(
-            f'SELECT "power_kw" FROM "pv_forecast" WHERE {here} AND {ISSUE} GROUP BY "model"',
+            f'SELECT "power_kw" FROM "pv_forecast" WHERE {HERE} AND {ISSUE} GROUP BY "model"',
             "$tag_model",
         ),
         **POWER,
@@ -130,7 +123,7 @@ def site() -> Json:
         "Weights",
         "Each member's share of the blend.",
         influxql(
-            f'SELECT "weight" FROM "pv_weight" WHERE {here} AND {ISSUE} GROUP BY "model"',
+            f'SELECT "weight" FROM "pv_weight" WHERE {HERE} AND {ISSUE} GROUP BY "model"',
             "$tag_model",
         ),
         past="90d",
@@ -169,11 +162,10 @@ def site() -> Json:
         score("bias", "Bias", "Over nominal power. Positive when the forecast was too high."),
         score("coverage", "Coverage", "Daylight hours within P10 to P90.", min=0, max=1),
     ]
-    sites = variable("site", "Site", PROMETHEUS, "label_values(pvdaemon_site_info, site)")
     return dashboard(
         "pvdaemon-site",
         "pvdaemon: site",
-        [sites, RUN, LEAD],
+        [SITE, RUN, LEAD],
         [
             (4, headline),
             (11, [power]),

@@ -15,6 +15,9 @@ scrape_configs:
   - job_name: pvdaemon
     static_configs:
       - targets: ["pvdaemon:9750"]
+    # The Compose stack's demo profile. While that is off, the name gives no target.
+    dns_sd_configs:
+      - {names: [pvdaemon-demo], type: A, port: 9750, refresh_interval: 1m}
     # With http.token set:
     # authorization:
     #   credentials_file: /run/secrets/http-token

@@ -53,13 +53,13 @@ def test_the_health_check_follows_healthz(dockerfile, answer, status):
 
 def test_images_are_pinned_and_ports_stay_on_loopback(compose):
     for name, service in compose["services"].items():
-        assert name == "pvdaemon" or re.search(r":v?\d+\.\d+\.\d+$", service["image"])
+        assert "build" in service or re.search(r":v?\d+\.\d+\.\d+$", service["image"])
         assert all(port.startswith("127.0.0.1:") for port in service["ports"])
 
 
 def test_every_mount_exists(root, compose):
     for service in compose["services"].values():
-        for source, *_ in (volume.split(":") for volume in service["volumes"]):
+        for source, *_ in (volume.split(":") for volume in service.get("volumes", [])):
             assert source in compose["volumes"] or (root / "deploy/compose" / source).exists()
 
 
@@ -76,6 +76,7 @@ def test_services_name_each_other_by_real_hosts_and_ports(root, compose):
     files = ("compose/compose.yaml", "compose/grafana/datasources.yml", "prometheus/prometheus.yml")
     text = "".join((root / "deploy" / name).read_text() for name in files)
     called = set(re.findall(r'(?:http://|\[")([a-z]+):(\d+)', text))
+    called |= set(re.findall(r"names: \[([a-z-]+)\], type: A, port: (\d+)", text))
     offered = {(name, s["ports"][0].split(":")[-1]) for name, s in compose["services"].items()}
     assert called == offered - {("grafana", "3000")}
 

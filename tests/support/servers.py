@@ -16,6 +16,7 @@ UNPACKED = Path(__file__).parents[2] / ".servers" / "root"
 SYSTEM_PACKAGES = {
     "chromium": "chromium chromium-driver",
     "chromedriver": "chromium chromium-driver",
+    "jq": "jq",
     "node": "nodejs npm",
     "systemd-analyze": "systemd",
 }
@@ -71,8 +72,8 @@ class Influx:
     def __init__(self, url):
         self.url = url
 
-    def query(self, text, database=None, **params):
-        """All rows of the first statement, as dicts that include the tags. Times are seconds."""
+    def series(self, text, database=None, **params):
+        """The series of the first statement, as InfluxDB sends them. Times are seconds."""
         answer = requests.post(
             f"{self.url}/query",
             data={"q": text, "db": database, "epoch": "s", **params},
@@ -82,9 +83,13 @@ class Influx:
         answer.raise_for_status()
         result = answer.json()["results"][0]
         assert "error" not in result, result["error"]
+        return result.get("series", [])
+
+    def query(self, text, database=None, **params):
+        """All rows of the first statement, as dicts that include the tags. Times are seconds."""
         return [
             {**series.get("tags", {}), **dict(zip(series["columns"], row, strict=True))}
-            for series in result.get("series", [])
+            for series in self.series(text, database, **params)
             for row in series.get("values", [])
         ]
 
