@@ -128,3 +128,17 @@ def print_skill(scores: Sequence[Mapping[str, Any]] | None, note: str = "") -> N
     if any(score["lead_days"] > 1 for score in blend):
         rows = [[str(s["lead_days"]), *cells(s)] for s in blend if s["window"] == "30d"]
         console().print(table(f"By lead in days, over 30 days{note}", ["Lead", *headings], rows))
+
+
+def print_intraday_skill(scores: Sequence[Mapping[str, Any]] | None, note: str = "") -> None:
+    """Print the scores of the past week's intraday updates, if there are any."""
+    measures = ("skill", "skill_over_blend", "nrmse", "coverage")
+    rows = [
+        [f"{s['lead_minutes']} min", str(s["steps"]), *(percent(s[key]) for key in measures)]
+        for s in scores or ()
+        if s["window"] == "7d"
+    ]
+    if rows:
+        columns = ["Lead", "Steps", "Skill", "Over blend", "nRMSE", "In P10-P90"]
+        title = f"Intraday skill against smart persistence, over 7 days{note}"
+        console().print(table(title, columns, rows))

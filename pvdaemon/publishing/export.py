@@ -1,4 +1,4 @@
-"""Published forecasts and scores as tables for spreadsheets and markets."""
+"""Published forecasts, intraday updates and scores as tables for spreadsheets and markets."""
 
 from __future__ import annotations
 
@@ -7,29 +7,31 @@ import json
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime
 from typing import Any, TextIO
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
 from pvdaemon.config.methods import BLEND
 from pvdaemon.forecast import Forecast, quantile_level
-from pvdaemon.hourly import Floats
-from pvdaemon.publishing.quarter_hours import quarter_hours
-from pvdaemon.publishing.rows import FIRST_COLUMNS, USUAL_QUANTILES
-from pvdaemon.timeline import instant_of, iso
+from pvdaemon.publishing.rows import FIRST_COLUMNS, USUAL_QUANTILES, published_fallback
+from pvdaemon.publishing.steps import whole_days
+from pvdaemon.quarters import forecast_steps
+from pvdaemon.stepped import Stepped
+from pvdaemon.timeline import DAY, iso
+from pvdaemon.update import INTRADAY, SMART_PERSISTENCE, Update
 
 Row = dict[str, Any]
 SCORE_COLUMNS = (
     *("site", "day", "window", "lead_days", "model", "hours", "flagged_hours"),
     *("skill", "nrmse", "nmae", "bias", "pinball", "coverage"),
 )
-DECIMALS = 8
+UPDATE_COLUMNS = ("site", "time", "issued_at", "model", "power_kw", *USUAL_QUANTILES)
+CORRECTED = "settings_corrected"
+"""The column that marks what rested on settings since corrected."""
 
 
 def forecast_columns(quantiles: Iterable[str]) -> list[str]:
-    """Those of `forecasts.csv` and then how each forecast was made, all in fixed places."""
+    """The columns of `forecasts.csv`, then how each forecast was made, then further quantiles."""
     further = sorted(set(quantiles) - set(USUAL_QUANTILES), key=quantile_level)
     origin = ("energy_kwh", "run", "late", "fallback", "stale_weather")
     return [*FIRST_COLUMNS, *USUAL_QUANTILES, *origin, *further]
@@ -40,54 +42,66 @@ class Layout:
     """How one site's forecasts are written."""
 
     zone: ZoneInfo | None
-    """None is UTC."""
+    """Of the stamps. None is UTC."""
     step_minutes: int
     limit_kw: float | None
     models: Collection[str] | None
     """None is all of them."""
+    midnight_in: ZoneInfo | None = None
+    """The zone at whose midnight days are cut. None cuts them at the first UTC hour after it."""
 
     def stamp(self, instant: datetime) -> str:
         return instant.astimezone(self.zone).isoformat() if self.zone else iso(instant)
 
-    def _steps(self, forecast: Forecast, model: str) -> dict[str, Floats]:
-        hourly = {"power_kw": forecast.power[model]}
-        if model == BLEND:
-            hourly |= forecast.quantiles.columns()
-        if self.step_minutes == 60:
-            return hourly
-        steps, below = {}, None
-        for name, values in hourly.items():
-            # Each quantile rests on the one below it, so they cannot cross.
-            shaped = quarter_hours(values, self.limit_kw, below)
-            below = None if name == "power_kw" else shaped
-            steps[name] = np.round(shaped.ravel(), DECIMALS)
-        return steps
+    def _of_lead(self, steps: Stepped, forecast: Forecast, lead: int) -> Stepped:
+        if self.midnight_in:
+            day = forecast.run.day + lead * DAY
+            return whole_days(steps, day, day, self.midnight_in)
+        return steps.between(*(hour * 3600 for hour in forecast.span(lead)))
+
+    def _rows(self, steps: Stepped) -> Iterator[Row]:
+        """`time` and the values of each step that has a `power_kw`."""
+        for second, row in zip(steps.times.tolist(), steps.values.tolist(), strict=True):
+            values = dict(zip(steps.names, row, strict=True))
+            if not math.isnan(values["power_kw"]):
+                yield {"time": self.stamp(datetime.fromtimestamp(second, UTC)), **values}
 
     def rows(self, forecast: Forecast, leads: Sequence[int]) -> Iterator[Row]:
-        """One for each step and model that has a value."""
-        run, start, per_hour = forecast.run, forecast.power.start, 60 // self.step_minutes
+        """One row for each step and model that has a value."""
+        run, per_hour = forecast.run, 60 // self.step_minutes
         origin = {
             "site": forecast.site,
             "issued_at": self.stamp(run.issued_at),
             "run": run.name,
             "late": run.late,
-            "fallback": forecast.fallback.name.lower(),
             "stale_weather": forecast.stale_weather,
         }
         models = [m for m in forecast.power.names if self.models is None or m in self.models]
-        steps = {model: self._steps(forecast, model) for model in models}
+        steps = {
+            model: forecast_steps(forecast, self.step_minutes, self.limit_kw, model)
+            for model in models
+        }
         for lead in leads:
-            places = range(*((hour - start) * per_hour for hour in forecast.span(lead)))
-            times = [
-                self.stamp(instant_of(start) + timedelta(minutes=n * self.step_minutes))
-                for n in places
-            ]
-            for model, columns in steps.items():
-                for time, n in zip(times, places, strict=True):
-                    values = {name: float(column[n]) for name, column in columns.items()}
-                    if not math.isnan(power_kw := values["power_kw"]):
-                        key = {"time": time, "lead_days": lead, "model": model}
-                        yield origin | key | values | {"energy_kwh": power_kw / per_hour}
+            fallback = published_fallback(forecast, lead).name.lower()
+            for model, whole in steps.items():
+                key = {"lead_days": lead, "model": model, "fallback": fallback}
+                for row in self._rows(self._of_lead(whole, forecast, lead)):
+                    yield origin | key | row | {"energy_kwh": row["power_kw"] / per_hour}
+
+    def update_rows(self, update: Update) -> Iterator[Row]:
+        """One row for each step and model of an intraday update, in the update's own steps."""
+        steps = update.steps
+        origin = {"site": update.site, "issued_at": self.stamp(update.issued_at)}
+        fields = ("power_kw", *USUAL_QUANTILES)
+        models = {
+            INTRADAY: {name: steps[name] for name in fields},
+            BLEND: {name: steps[f"{BLEND}_{name}"] for name in fields},
+            SMART_PERSISTENCE: {"power_kw": steps[SMART_PERSISTENCE]},
+        }
+        for model, columns in models.items():
+            if self.models is None or model in self.models:
+                for row in self._rows(Stepped.of(steps.start, steps.minutes, columns)):
+                    yield origin | {"model": model} | row
 
 
 def _cell(value: Any) -> Any:
@@ -95,7 +109,7 @@ def _cell(value: Any) -> Any:
 
 
 def write_rows(file: TextIO, rows: Iterable[Row], columns: Sequence[str], as_json: bool) -> None:
-    """CSV with a header, or a JSON array with one object a line. Absent is empty, or null."""
+    """Write CSV with a header, or a JSON array with one object a line. Absent is empty or null."""
     if as_json:
         file.write("[")
         for number, row in enumerate(rows):

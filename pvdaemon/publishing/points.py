@@ -15,6 +15,7 @@ from pvdaemon.config.methods import BLEND
 from pvdaemon.forecast import Forecast
 from pvdaemon.hourly import Hourly
 from pvdaemon.publishing.rows import published_fallback
+from pvdaemon.quarters import forecast_steps
 from pvdaemon.timeline import LEADS
 from pvdaemon.update import SMART_PERSISTENCE, Update
 from pvdaemon.vocabulary import FLAGS, QUARTERS, VOCABULARY
@@ -57,6 +58,20 @@ def forecast_lines(forecast: Forecast) -> list[str]:
                 lines.append(f"pv_energy,{tags} {energy},{issued} {midnight}")
             elif (weight := forecast.weights[lead].get(model)) is not None:
                 lines.append(f"pv_weight,{tags} weight={float(weight)!r} {midnight}")
+    return lines
+
+
+def quarter_forecast_lines(forecast: Forecast, limit_kw: float | None) -> list[str]:
+    """`pv_forecast_15m` for each quarter hour of the blend's today and tomorrow."""
+    run, lines = forecast.run, []
+    steps = forecast_steps(forecast, 15, limit_kw)
+    issued = f"issued_at={int(run.issued_at.timestamp())}i"
+    for lead in LEADS:
+        tags = f"lead_days={lead},model={BLEND},run={run.name},site={forecast.site}"
+        day = steps.between(*(hour * 3600 for hour in forecast.span(lead)))
+        for time, row in zip(day.times.tolist(), day.values.tolist(), strict=True):
+            fields = _floats(zip(day.names, row, strict=True))
+            lines.append(f"pv_forecast_15m,{tags} {fields},{issued} {time}")
     return lines
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from zoneinfo import ZoneInfo
@@ -59,25 +59,18 @@ def intraday_scores(
     start on the hour.
     """
     finest = 15 if any(map(measured.has, QUARTERS)) else 60
-    truths = {minutes: measured_steps(measured, minutes) for minutes in (15, 30, 60)}
+    alike: dict[object, list[Stepped]] = defaultdict(list)
+    for steps in (update.steps for update in updates):
+        if steps.start % (60 * max(steps.minutes, finest)) == 0:
+            alike[steps.minutes, steps.names, len(steps)].append(steps)
     rows: dict[int, list[Floats]] = defaultdict(list)
-    for update in updates:
-        steps, minutes = update.steps, max(update.steps.minutes, finest)
-        if steps.start % (60 * minutes):
-            continue
-        merged = minutes // steps.minutes
-        count = len(steps) // merged
-        columns = np.column_stack([steps[name] for name in COLUMNS])[: count * merged]
-        truth = truths[minutes].between(steps.start, steps.start + 60 * minutes * count)
-        table = np.column_stack(
-            [truth.times, truth.values, columns.reshape(count, merged, len(COLUMNS)).mean(axis=1)]
-        )
-        for lead in LEAD_MINUTES:
-            if lead % minutes == 0 and lead // minutes <= count:
-                rows[lead].append(table[lead // minutes - 1])
+    for tables in alike.values():
+        truth = measured_steps(measured, max(tables[0].minutes, finest))
+        for lead, table in _by_lead(tables, truth):
+            rows[lead].append(table)
     scores = []
     for lead, of_lead in sorted(rows.items()):
-        table = np.array(of_lead)
+        table = np.vstack(of_lead)
         time, _, _, _, p90, *_ = table.T
         counted = ~np.isnan(table).any(axis=1) & (p90 > 0) & (time < day_start(day, zone) * 3600)
         for window, days in WINDOWS.items():
@@ -85,6 +78,23 @@ def intraday_scores(
             if within.any():
                 scores.append(_score(lead, window, table[within, 1:], nominal_kw))
     return scores
+
+
+def _by_lead(tables: Sequence[Stepped], truth: Stepped) -> Iterator[tuple[int, Floats]]:
+    """Each lead's table, shaped (updates, columns): time, measurement, and then `COLUMNS`.
+
+    The updates have one layout, and are averaged to the steps of `truth`.
+    """
+    first = tables[0]
+    values = np.stack([steps.values for steps in tables])[..., [*map(first.names.index, COLUMNS)]]
+    starts = np.array([steps.start for steps in tables])
+    truth = truth.between(int(starts.min()), int(starts.max()) + 60 * max(LEAD_MINUTES))
+    for lead in LEAD_MINUTES:
+        if lead % truth.minutes == 0 and lead <= len(first) * first.minutes:
+            times = starts + 60 * (lead - truth.minutes)
+            within = slice((lead - truth.minutes) // first.minutes, lead // first.minutes)
+            made = truth["power_kw"][(times - truth.start) // truth.seconds]
+            yield lead, np.column_stack([times, made, values[:, within].mean(axis=1)])
 
 
 def _score(lead_minutes: int, window: str, table: Floats, nominal_kw: float) -> IntradayScore:

@@ -18,7 +18,8 @@ MISSING = "–"
 
 
 def number(value: float | None, digits: int) -> str:
-    """
+    """A value as text, with a true minus sign, or a dash if it is missing.
+
     >>> number(-0.001, 1), number(-1234.5, 1), number(None, 1)
     ('0.0', '−1,234.5', '–')
     """

@@ -21,6 +21,8 @@ HEIGHT = 1000
 
 
 class Series(NamedTuple):
+    """One line, or one set of bars, with a value for each point."""
+
     label: str
     values: Floats
     style: str
@@ -28,6 +30,8 @@ class Series(NamedTuple):
 
 
 class Tick(NamedTuple):
+    """A label below the plot."""
+
     at: float
     """In points from the left edge: the first point's middle is 0.5."""
     text: str
@@ -45,6 +49,8 @@ def _stretches(present: Mask) -> Iterator[list[tuple[float, int]]]:
 
 @dataclass(frozen=True)
 class Chart:
+    """Series over evenly spaced points, with an optional band."""
+
     title: str
     unit: str
     digits: int
@@ -66,35 +72,36 @@ class Chart:
         return [*self.series, *(Series(label, values, "band") for label, values in band)]
 
     @cached_property
-    def levels(self) -> list[float]:
-        """Round values for the grid. They enclose zero and every value."""
+    def marks(self) -> list[float]:
+        """Round values for the grid's lines. They enclose zero and every value."""
         values = np.concatenate([[0], *(column.values for column in self.columns)])
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
-        # An inverter's draw at night is not worth a level below zero.
+        # An inverter's draw at night is not worth a line below zero.
         low = low if low < -0.02 * high else 0
         high = high if high > low else 1
         decade = 10 ** math.floor(math.log10((high - low) / 5))
-        step = next(n * decade for n in (1, 2, 2.5, 5, 10) if 5 * n * decade >= high - low - 1e-12)
-        return [n * step for n in range(math.floor(low / step), math.ceil(high / step) + 1)]
+        gap = next(n * decade for n in (1, 2, 2.5, 5, 10) if 5 * n * decade >= high - low - 1e-12)
+        return [n * gap for n in range(math.floor(low / gap), math.ceil(high / gap) + 1)]
 
     def grid(self) -> list[tuple[str, str]]:
-        """Each level's distance from the top, and its label."""
-        digits = max(len(f"{level:.6f}".rstrip("0").partition(".")[2]) for level in self.levels)
-        last = len(self.levels) - 1
+        """Each grid line's distance from the top, and its label."""
+        digits = max(len(f"{mark:.6f}".rstrip("0").partition(".")[2]) for mark in self.marks)
+        last = len(self.marks) - 1
         return [
-            (f"{100 - 100 * n / last:.2f}%", number(level, digits))
-            for n, level in enumerate(self.levels)
+            (f"{100 - 100 * n / last:.2f}%", number(mark, digits))
+            for n, mark in enumerate(self.marks)
         ]
 
     def left(self, at: float) -> str:
+        """A place in points as a CSS percentage of the width."""
         return f"{100 * at / len(self.labels):.3f}%"
 
     def _heights(self, values: Floats) -> list[int]:
-        low, high = self.levels[0], self.levels[-1]
+        low, high = self.marks[0], self.marks[-1]
         return np.rint(HEIGHT * (high - np.nan_to_num(values)) / (high - low)).astype(int).tolist()
 
     def line(self, values: Floats) -> str:
-        """A path that breaks at gaps."""
+        """The SVG path of a series. It breaks at gaps."""
         y = self._heights(values)
         return "".join(
             "M" + " ".join(f"{x} {y[i]}" for x, i in stretch)
@@ -102,6 +109,7 @@ class Chart:
         )
 
     def area(self) -> str:
+        """The SVG path of the band."""
         if self.band is None:
             return ""
         low, high = map(self._heights, self.band)
@@ -125,6 +133,7 @@ class Chart:
         )
 
     def rows(self) -> Iterator[tuple[str, list[str]]]:
+        """Each point's label and its values as text, for the table."""
         table = np.column_stack([column.values for column in self.columns]).tolist()
         for label, row in zip(self.labels, table, strict=True):
             yield label, [number(value, self.digits) for value in row]
