@@ -45,7 +45,7 @@ def addends(query: str) -> str | None:
 
 
 def _series(
-    source: PrometheusSource, column: str, status: int, answer: dict[str, Any]
+    source: PrometheusSource, column: str, high: int, status: int, answer: dict[str, Any]
 ) -> list[Series]:
     error = plain(answer.get("error"), source)
     if _TOO_LONG.search(str(answer.get("error"))):
@@ -54,14 +54,13 @@ def _series(
         raise InputError(f"{source.url}: {error}. Correct columns.{column}.query")
     if answer.get("status") != "success":
         raise SourceError(f"{source.url} answered {status}: {error or 'no result'}")
-    return [
-        Series(
-            series["metric"],
-            np.array([point[0] for point in series["values"]], np.int64),
-            np.array([float(point[1]) for point in series["values"]]),
-        )
-        for series in answer["data"]["result"]
-    ]
+    found = []
+    for series in answer["data"]["result"]:
+        times = np.array([point[0] for point in series["values"]], np.int64)
+        values = np.array([float(point[1]) for point in series["values"]])
+        asked = times < high  # VictoriaMetrics rounds the end up to a step
+        found.append(Series(series["metric"], times[asked], values[asked]))
+    return found
 
 
 def _remedy(query: Query, key: str, values: list[str]) -> str:
@@ -90,7 +89,7 @@ def read_prometheus(source: PrometheusSource, request: Request) -> Iterator[Batc
             parameters = {"query": text, "start": start, "end": high - 1, "step": step}
             answer = ask(session, source, "/api/v1/query_range", parameters)
             try:
-                return _series(source, column, *answer)
+                return _series(source, column, high, *answer)
             except (LookupError, TypeError, ValueError):
                 raise SourceError(f"{source.url} does not answer as Prometheus does") from None
 

@@ -1,41 +1,11 @@
 import subprocess
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import pytest
 
 from pvdaemon.errors import InputError, SourceError
-from pvdaemon.sources.contract import Request
-from pvdaemon.sources.measurements import read_measurements
-from tests.support.exports import by_hour
-from tests.support.plants import make_site
+from tests.support.databases import NOON, T0, hours, read, steady
 from tests.support.servers import free_port, influxd, program, running
-
-NOON = datetime(2024, 6, 21, 10, tzinfo=UTC)
-T0 = int(NOON.timestamp())
-
-
-def read(settings, now=NOON + timedelta(days=1), cursor=None):
-    site = make_site(measurements={"since": "2024-06-20", **settings})
-    return list(read_measurements(Request(site, now, cursor=cursor or {})))
-
-
-def hours(batches, column="power_kw"):
-    return {hour: v for batch in batches for hour, v in by_hour(batch.values, column).items()}
-
-
-@pytest.fixture
-def source(influx):
-    login = {"username": influx.username, "password": influx.password}
-    return {"source": "influxdb", "url": influx.url, "database": influx.new_database(), **login}
-
-
-@pytest.fixture
-def telegraf(source):
-    return source | {"measurement": "modbus", "columns": {"power_kw": {"name": "P", "unit": "W"}}}
-
-
-def steady(start, watts, series="modbus,host=a", minutes=60):
-    return [f"{series} P={watts}i {start + 60 * m}" for m in range(minutes + 1)]
 
 
 def test_home_assistant_layout_logged_on_change(influx, source):
@@ -86,7 +56,8 @@ def test_quotes_in_names_and_tags_stay_text(influx, telegraf):
     influx.write(telegraf["database"], steady(T0, 1000, "pv\"1,plant=Anne's") + steady(T0, 9000))
     odd = telegraf | {"measurement": 'pv"1'}
     assert hours(read(odd | {"tags": {"plant": "Anne's"}})) == {"2024-06-21T10": 1}
-    assert read(odd | {"tags": {"plant": "x' OR plant != 'x"}}) == []
+    for text in ("x' OR plant != 'x", "x\\", "x\\' OR plant != 'x", "x\ny", "$low"):
+        assert read(odd | {"tags": {"plant": text}}) == []
 
 
 def test_a_token_and_bucket_go_through_the_same_endpoint(influx, telegraf):
@@ -142,6 +113,13 @@ def test_prometheus_gauges_leave_an_unscraped_hour_missing(prometheus):
     assert hours(read(settings | {"window_hours": 700}, NOON + timedelta(days=25))) == hours(
         read(settings)
     )
+
+
+def test_prometheus_queries_are_added_and_subtracted(prometheus):
+    one, two = (f'pv_watts{{inverter="{n}"}}' for n in (1, 2))
+    for column, kw in [({"query": [one, two]}, 3), ({"query": two, "subtract": one}, 1)]:
+        found = hours(read(prometheus | {"columns": {"power_kw": column | {"unit": "W"}}}))
+        assert found == {"2024-06-21T10": kw, "2024-06-21T12": kw}
 
 
 def test_prometheus_counters(prometheus):
