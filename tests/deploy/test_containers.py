@@ -52,7 +52,7 @@ def test_the_health_check_follows_healthz(dockerfile, answer, status):
 
 
 def test_images_are_pinned_and_ports_stay_on_loopback(compose):
-    for name, service in compose["services"].items():
+    for service in compose["services"].values():
         assert "build" in service or re.search(r":v?\d+\.\d+\.\d+$", service["image"])
         assert all(port.startswith("127.0.0.1:") for port in service["ports"])
 

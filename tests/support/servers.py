@@ -16,7 +16,6 @@ UNPACKED = Path(__file__).parents[2] / ".servers" / "root"
 SYSTEM_PACKAGES = {
     "chromium": "chromium chromium-driver",
     "chromedriver": "chromium chromium-driver",
-    "jq": "jq",
     "node": "nodejs npm",
     "systemd-analyze": "systemd",
 }
