@@ -39,13 +39,14 @@ def ingest(
     weather: bool = True,
     history_for: datetime | None = None,
     days_ahead: int = 1,
+    recent: bool = False,
 ) -> Failures:
     """Read all that is new. One source's failure stops no other, and is returned.
 
     `live` is false when `at` is a replayed time. With `history_for`, providers also fill in the
     archived forecasts that a training at that time can use.
     """
-    request = Request(site, at, live, scratch=store.scratch, days_ahead=days_ahead)
+    request = Request(site, at, live, scratch=store.scratch, days_ahead=days_ahead, recent=recent)
     outcomes: dict[str, PvdaemonError | None] = {}
     if site.measurements:
         outcomes[MEASUREMENTS] = _drain(
@@ -149,3 +150,4 @@ def _report(
         succeeded_at = before.get(name, {}).get("succeeded_at") if error else int(at.timestamp())
         report[name] = {"succeeded_at": succeeded_at, "error": str(error) if error else None}
     store.reports.put(site.id, "sources", report, at)
+    store.reports.put(site.id, "reading", {"settings": site.digest()}, at)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from datetime import date, datetime
 
 import numpy as np
 
 from pvdaemon.config import Schedule, Site
+from pvdaemon.cycle.lineage import sound
+from pvdaemon.forecast import Forecast
 from pvdaemon.hourly import Hourly
 from pvdaemon.known import RECENT_DAYS, Known
 from pvdaemon.sources.weather import feeds_of
@@ -26,8 +29,12 @@ def recall(
     *,
     for_training: bool = False,
     measured_before: date | None = None,
+    record: Sequence[Forecast] | None = None,
 ) -> Known:
-    """What a run at this time knows: recent days and the record, or for training all history."""
+    """What a run at this time knows: recent days and the sound record, or for training all history.
+
+    `record` spares reading `recent_record` again, if the caller has it.
+    """
     zone = site.zone
     day = at.astimezone(zone).date()
     first = day - (site.models.history_days if for_training else RECENT_DAYS) * DAY
@@ -44,13 +51,17 @@ def recall(
         )
         for feed in feeds_of(site)
     }
-    record = (
-        []
-        if for_training
-        else store.forecasts.of_record(site.id, first, day - DAY, schedule.of_record)
-    )
+    if record is None:
+        record = () if for_training else recent_record(site, store, schedule, day)
+    record = sound(site, store, record)
     by_lead = _weather_by_lead(site, store, schedule, start, cut) if for_training else {}
     return Known(site, at, measured, weather, tuple(record), schedule.days_ahead, by_lead)
+
+
+def recent_record(site: Site, store: Store, schedule: Schedule, day: date) -> list[Forecast]:
+    """The forecasts of record of the recent days before one, as published, sound or not."""
+    first = day - RECENT_DAYS * DAY
+    return store.forecasts.of_record(site.id, first, day - DAY, schedule.of_record)
 
 
 def _weather_by_lead(

@@ -49,7 +49,8 @@ def run_lines(
             recent = store.forecasts.of_record(site, oldest, day - DAY, schedule.of_record)
         recent = [forecast for forecast in recent if forecast.run.day >= oldest]
         measured = store.measurements.read(site, day_start(oldest, zone), day_start(day, zone))
-        scores = [vars(score) for score in live_scores(measured, recent, day, zone, nominal_kw)]
+        found = live_scores(measured, recent, day, zone, nominal_kw, schedule.deadline)
+        scores = [vars(score) for score in found]
         for forecast in store.forecasts.of_record(site, day, day, schedule.of_record):
             recent.append(forecast)
             yield score_lines(site, scores, forecast.run.issued_at)

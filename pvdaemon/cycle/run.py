@@ -11,8 +11,9 @@ import structlog
 from pvdaemon.config import Settings, Site
 from pvdaemon.cycle.fallback import run_fallback
 from pvdaemon.cycle.ingest import Failures, ingest, raise_bad_input
+from pvdaemon.cycle.lineage import origin_of
 from pvdaemon.cycle.publish import publish, score
-from pvdaemon.cycle.recall import fresh_feeds, recall
+from pvdaemon.cycle.recall import fresh_feeds, recall, recent_record
 from pvdaemon.cycle.schedule import training_due
 from pvdaemon.cycle.training import run_training, train_site
 from pvdaemon.errors import InputError, SourceError, StateError
@@ -51,7 +52,7 @@ def run_cycle(
     """
     at, days_ahead = run.issued_at, settings.schedule.days_ahead
     # Loading the models is what finds a damaged file.
-    due = not store.models.serving(site, at) or training_due(site, store, at)
+    due = not store.models.serving(site, at) or training_due(site, store, at, days_ahead)
     due = due and site.measurements is not None
     failures = ingest(
         site, store, at, live=live, history_for=at if due else None, days_ahead=days_ahead
@@ -78,7 +79,9 @@ def issue(
     compute: Executor = INLINE,
 ) -> Forecast:
     """Forecast from what the store knows, publish, and score."""
-    known = recall(site, store, settings.schedule, run.issued_at)
+    origin = origin_of(site, store, settings.schedule, run.issued_at)
+    record = recent_record(site, store, settings.schedule, run.day)
+    known = recall(site, store, settings.schedule, run.issued_at, record=record)
     failures = {n: e for n, e in failures.items() if not isinstance(e, BackfillError)}
     stale = bool(site.weather) and not fresh_feeds(known, store) - set(failures)
     outages = [
@@ -88,8 +91,8 @@ def issue(
         raise SourceError(f"No fresh weather for {site.id}: {'; '.join(outages)}")
     trained = store.models.serving(site, run.issued_at)
     forecast = with_quarters(compute.submit(predict, known, trained, run).result(), known)
-    forecast = publish(settings, store, replace(forecast, stale_weather=stale))
-    score(settings, store, site, run.issued_at, known.record)
+    forecast = publish(settings, store, replace(forecast, stale_weather=stale), origin)
+    score(settings, store, site, run.issued_at, record)
     return forecast
 
 

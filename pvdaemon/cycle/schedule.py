@@ -10,7 +10,7 @@ from pvdaemon.config.settings import INTERIM
 from pvdaemon.forecast import Run
 from pvdaemon.store import Store
 from pvdaemon.store.versions import Status
-from pvdaemon.timeline import local_instant
+from pvdaemon.timeline import day_start, local_instant
 
 GRACE = timedelta(minutes=30)
 """The deadline of any run but the one of record, counted from its scheduled time."""
@@ -35,14 +35,21 @@ def run_at(schedule: Schedule, at: datetime, zone: ZoneInfo) -> Run:
     return run_named(schedule, max(begun, key=schedule.runs.__getitem__, default=INTERIM), at, zone)
 
 
-def training_due(site: Site, store: Store, at: datetime) -> bool:
-    """After `retrain_days`; daily while history is short; at once if no models fit the settings."""
+def training_due(site: Site, store: Store, at: datetime, days_ahead: int = 1) -> bool:
+    """Whether to train: after `retrain_days`, or daily while history is short.
+
+    It is due at once if no models fit the settings and leads, or if their data has changed.
+    """
     if site.measurements is None:
         return False
     last = next(iter(store.models.history(site.id, at, limit=1)), None)
-    if last is None or last.status in (Status.DAMAGED, Status.RETIRED):
+    if last is None or last.status in (Status.DAMAGED, Status.RETIRED, Status.OUTDATED):
         return True
-    if last.fingerprint != site.fingerprint:
+    revision, trained_days_ahead = store.models.origin(last)
+    if last.fingerprint != site.fingerprint or trained_days_ahead < days_ahead:
         return True
-    age = at.astimezone(site.zone).date() - last.trained_at.astimezone(site.zone).date()
+    trained_on = last.trained_at.astimezone(site.zone).date()
+    if store.changes.worth_training(site.id, revision, day_start(trained_on, site.zone)):
+        return True
+    age = at.astimezone(site.zone).date() - trained_on
     return age.days >= (1 if last.provisional else site.models.retrain_days)

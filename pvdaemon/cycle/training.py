@@ -54,13 +54,14 @@ def train_site(
     compute: Executor = INLINE,
 ) -> Version:
     """The version trained on what the store knows at a time, which serves if it passes trial."""
+    revision = store.changes.revision(site.id)
     known = recall(site, store, settings.schedule, at, for_training=True)
     serving = store.models.serving(site, at)
     trained, verdict = compute.submit(train_and_judge, known, serving, only).result()
     if failures:
         # The history may be incomplete, as when a backfill has met its quota.
         trained = replace(trained, provisional=True)
-    version = store.models.add(site.id, trained, verdict)
+    version = store.models.add(site.id, trained, verdict, revision, settings.schedule.days_ahead)
     (log.info if verdict.accepted else log.warning)(
         f"models {version.status}",
         site=site.id,

@@ -91,3 +91,23 @@ def _clipped(physical: Floats) -> Mask:
     """The hours at the inverter's limit, where half an oversized array makes more than half."""
     highest = physical == np.nan_to_num(physical).max()
     return np.asarray(highest & (highest[1:] & highest[:-1]).any())
+
+
+def size_causes(share: float) -> str:
+    """The likely causes, as a sentence, of a plant that makes this share of its nameplate."""
+    if share > 200:
+        return 'Readings in W may be taken for kW: set columns.power_kw.unit = "W".'
+    if share > 1:
+        return (
+            "Likely causes: a wrong unit or scale of power_kw, a dc_kw that is too small or lacks "
+            "an array, or another plant's meter."
+        )
+    if share < 1 / 200:
+        return (
+            'Readings in MW may be taken for kW (set columns.power_kw.unit = "MW"), or dc_kw may '
+            "be in W."
+        )
+    return (
+        "Likely causes: an inverter that is off or missing from the readings, a dc_kw that is too "
+        "large, energy per step taken for power, another plant's meter, or lasting snow."
+    )

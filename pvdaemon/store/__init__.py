@@ -10,13 +10,18 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from pvdaemon.errors import InputError, StateError
+from pvdaemon.store.ahead import Ahead
+from pvdaemon.store.changes import Changes
 from pvdaemon.store.database import FILE_NAME, Database
+from pvdaemon.store.editions import Editions
 from pvdaemon.store.failures import Failures
 from pvdaemon.store.forecasts import Forecasts
 from pvdaemon.store.measurements import Measurements
 from pvdaemon.store.notes import Cursors, Reports
+from pvdaemon.store.origins import Origins
 from pvdaemon.store.outbox import Outbox
 from pvdaemon.store.progress import Progress
+from pvdaemon.store.updates import Updates
 from pvdaemon.store.versions import Versions
 from pvdaemon.store.weather import Weather
 
@@ -47,6 +52,11 @@ class Store:
         self.reports = Reports(self.database)
         self.failures = Failures(self.database)
         self.progress = Progress(self.database)
+        self.editions = Editions(self.database)
+        self.changes = Changes(self.database)
+        self.origins = Origins(self.database)
+        self.ahead = Ahead(self.database)
+        self.updates = Updates(self.database)
 
     @property
     def scratch(self) -> Path:

@@ -12,7 +12,9 @@ import numpy as np
 from pvdaemon.config.settings import INTERIM
 from pvdaemon.forecast import Fallback, Forecast, Run
 from pvdaemon.hourly import Hourly
+from pvdaemon.store.changes import Changes
 from pvdaemon.store.database import Database
+from pvdaemon.store.origins import Origin, Origins
 from pvdaemon.store.packing import pack, unpack
 
 TABLES = ("power", "quantiles", "basis", "irradiance", "quarters")
@@ -50,7 +52,14 @@ class Forecasts:
     def __init__(self, database: Database) -> None:
         self._db = database
 
-    def add(self, forecast: Forecast) -> None:
+    def add(self, forecast: Forecast, origin: Origin | None = None) -> None:
+        """Without an origin, the forecast is taken to rest on the site's data as it is now."""
+        with self._db.transaction():
+            self._insert(forecast)
+            origin = origin or Origin(Changes(self._db).revision(forecast.site))
+            Origins(self._db).put(forecast.site, forecast.run, origin)
+
+    def _insert(self, forecast: Forecast) -> None:
         start, end, run = forecast.power.start, forecast.power.end, forecast.run
         tables = [getattr(forecast, table).between(start, end) for table in TABLES]
         names = tuple(name for table in tables for name in table.names)

@@ -35,6 +35,14 @@ class Heading:
     def stood_aside(self) -> dict[str, str]:
         return self._facts["stood_aside"]
 
+    def fallback_at(self, lead_days: int) -> Fallback:
+        """The fallback of one lead, as `Forecast.fallback_at` gives it."""
+        return Fallback(self._facts.get("fallbacks", {}).get(str(lead_days), self.fallback))
+
+    def stood_aside_at(self, lead_days: int) -> dict[str, str]:
+        """Why each member that is absent from one lead is absent."""
+        return self._facts.get("absent", {}).get(str(lead_days), self.stood_aside)
+
 
 class Overview:
     def __init__(self, database: Database) -> None:

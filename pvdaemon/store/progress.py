@@ -74,9 +74,10 @@ class Progress:
         """The trainings in a span that followed full models for the same settings."""
         return self._db.rows(
             "SELECT count(*) FROM models AS new WHERE trained_at >= ? AND trained_at < ? AND ("
-            "  SELECT fingerprint = new.fingerprint AND NOT provisional FROM models"
+            "  SELECT fingerprint = new.fingerprint AND NOT provisional AND status != ? FROM models"
             "  WHERE site = new.site AND trained_at < new.trained_at"
             "  ORDER BY trained_at DESC LIMIT 1)",
             start.timestamp(),
             end.timestamp(),
+            Status.OUTDATED,
         )[0][0]

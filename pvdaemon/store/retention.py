@@ -44,6 +44,7 @@ def prune(database: Database, settings: Settings, today: date) -> dict[str, int]
     delete("runs", "day < ?", (sure - keep.forecast_days * DAY).isoformat())
     oldest = (sure_day - keep.forecast_days) * 86400
     delete("models", "trained_at < ? AND status != ?", oldest, Status.ACCEPTED)
+    delete("updates", "issued_at < ?", (sure_day - 1) * 86400)
     delete("failures", "last_at < ?", sure_day * 86400)
 
     waiting = "SELECT total(points) FROM outbox WHERE rejected IS NULL AND queued_at < ?"

@@ -48,4 +48,39 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
             lines BLOB NOT NULL)  -- line protocol, zlib""",
         "CREATE INDEX outbox_waiting ON outbox (id, points) WHERE rejected IS NULL",
     ),
+    (
+        """CREATE TABLE editions (  -- each reading of a source under one set of its settings
+            source TEXT NOT NULL, number INTEGER NOT NULL, facts TEXT NOT NULL,
+            PRIMARY KEY (source, number))""",
+        """CREATE TABLE readings (  -- as read; `measurements` and files' `weather` derive from them
+            source TEXT NOT NULL, edition INTEGER NOT NULL,
+            issued_at INTEGER NOT NULL,  -- 0 for measurements and archives
+            utc_day INTEGER NOT NULL, names TEXT NOT NULL, data BLOB NOT NULL,
+            PRIMARY KEY (source, edition, issued_at, utc_day))""",
+        """CREATE TABLE derivations (
+            source TEXT PRIMARY KEY,
+            settings TEXT NOT NULL,  -- a digest of those that the hours in use were derived with
+            unflagged_from INTEGER)  -- the first hour that awaits the quality checks""",
+        """CREATE TABLE changes (  -- to a site's past, numbered by its revision
+            id INTEGER PRIMARY KEY AUTOINCREMENT,
+            site TEXT NOT NULL, revision INTEGER NOT NULL, cause TEXT NOT NULL,
+            first_hour INTEGER NOT NULL, end_hour INTEGER NOT NULL, days INTEGER NOT NULL,
+            UNIQUE (site, revision))""",
+        """CREATE TABLE forgotten (
+            site TEXT NOT NULL, first_hour INTEGER NOT NULL, end_hour INTEGER NOT NULL,
+            revision INTEGER NOT NULL,
+            PRIMARY KEY (site, first_hour))""",
+        """CREATE TABLE run_origins (  -- runs of format 1 have none
+            run INTEGER PRIMARY KEY, revision INTEGER NOT NULL, facts TEXT NOT NULL)""",
+        """CREATE TABLE model_origins (  -- nor have models of format 1
+            model INTEGER PRIMARY KEY, revision INTEGER NOT NULL, days_ahead INTEGER NOT NULL)""",
+        "CREATE TABLE runs_ahead AS SELECT * FROM runs WHERE 0",
+        "CREATE INDEX runs_ahead_by_site ON runs_ahead (site, day)",
+        """CREATE TABLE updates (  -- intraday
+            site TEXT NOT NULL, issued_at INTEGER NOT NULL, summary TEXT NOT NULL,
+            data BLOB NOT NULL,
+            PRIMARY KEY (site, issued_at))""",
+        """CREATE TABLE intraday_fits (  -- a cache, by a digest of its inputs
+            site TEXT PRIMARY KEY, origin TEXT NOT NULL, data BLOB NOT NULL)""",
+    ),
 )

@@ -15,7 +15,9 @@ import structlog
 from pvdaemon.config import Site
 from pvdaemon.errors import PvdaemonError
 from pvdaemon.store import model_file
+from pvdaemon.store.changes import Changes
 from pvdaemon.store.database import Database
+from pvdaemon.timeline import hour_of
 from pvdaemon.trained import Trained, Verdict
 
 log = structlog.get_logger(__name__)
@@ -30,6 +32,8 @@ class Status(StrEnum):
     ROLLED_BACK = "rolled back"
     DAMAGED = "damaged"
     RETIRED = "retired"
+    OUTDATED = "outdated"
+    """Trained on data that has since been corrected."""
 
 
 @dataclass(frozen=True)
@@ -107,25 +111,56 @@ class Versions:
             self._mark(version, Status.DAMAGED)
         return None
 
-    def add(self, site: str, trained: Trained, verdict: Verdict) -> Version:
-        data = model_file.encode(trained)
+    def add(
+        self,
+        site: str,
+        trained: Trained,
+        verdict: Verdict,
+        revision: int | None = None,
+        days_ahead: int = 1,
+    ) -> Version:
+        """The new version. `revision` is the site's when training began; by default, as now."""
+        data, changes = model_file.encode(trained), Changes(self._db)
         with self._db.transaction():
+            revision = changes.revision(site) if revision is None else revision
+            status = Status.ACCEPTED if verdict.accepted else Status.REJECTED
+            if changes.corrected_since(site, revision, hour_of(trained.trained_at)):
+                status = Status.OUTDATED
             number = self._db.execute(
                 "INSERT INTO models VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
                 site,
                 int(trained.trained_at.timestamp()),
                 trained.fingerprint,
-                Status.ACCEPTED if verdict.accepted else Status.REJECTED,
+                status,
                 verdict.reason,
                 trained.provisional,
                 json.dumps(list(trained.members)),
                 hashlib.sha256(data).hexdigest(),
             ).lastrowid
             assert number is not None
-            if verdict.accepted:
+            self._db.execute(
+                "REPLACE INTO model_origins VALUES (?, ?, ?)", number, revision, days_ahead
+            )
+            if status is Status.ACCEPTED:
                 _write_atomically(self.path(site, number), data)
         self._retire_old(site)
         return self.history(site, trained.trained_at, limit=1)[0]
+
+    def origin(self, version: Version) -> tuple[int, int]:
+        """The site's revision that a version was trained on, and its longest lead in days."""
+        query = "SELECT revision, days_ahead FROM model_origins WHERE model = ?"
+        return next(iter(self._db.rows(query, version.id)), (0, 1))
+
+    def outdate(self, site: str, first_hour: int) -> None:
+        """Take the site's models out of service, if any could have learned from this hour."""
+        self._db.execute(
+            "UPDATE models SET status = ?3 WHERE site = ?1 AND status = ?4"
+            " AND (SELECT max(trained_at) FROM models WHERE site = ?1) > ?2",
+            site,
+            first_hour * 3600,
+            Status.OUTDATED,
+            Status.ACCEPTED,
+        )
 
     def roll_back(self, site: Site) -> Version:
         """Withdraw the serving version. Returns the one that serves now."""
