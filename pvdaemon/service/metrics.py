@@ -12,17 +12,20 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date, datetime
-from zoneinfo import ZoneInfo
 
 from prometheus_client import CollectorRegistry, Gauge, Info, ProcessCollector, generate_latest
 
 from pvdaemon import __version__
-from pvdaemon.config import Settings
+from pvdaemon.config import Settings, Site
+from pvdaemon.config.site import Portfolio
 from pvdaemon.cycle.schedule import deadline_of
-from pvdaemon.service.site_metrics import HELP, Standing, lines_of
+from pvdaemon.service.marks import Marks
+from pvdaemon.service.site_metrics import HELP, Standing, lines_of, update_lines_of
+from pvdaemon.service.timeliness import CLOCK_SLACK, is_updated_intraday, update_standing
 from pvdaemon.sources.weather import feeds_of
 from pvdaemon.store import Store
 from pvdaemon.store.failures import Failure
+from pvdaemon.timeline import DAY
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,9 @@ class Vitals:
 
 @dataclass(frozen=True)
 class _Subject:
-    id: str
-    zone: ZoneInfo
-    nominal_kw: float
+    """A site or group, with what its settings alone decide."""
+
+    settings: Site | Portfolio
     info: Mapping[str, str]
     tasks: tuple[str, ...] = ()
     sources: frozenset[str] = frozenset()
@@ -54,29 +57,29 @@ def _subjects(settings: Settings) -> Iterator[_Subject]:
     for site in settings.sites:
         sources = [feed.name for feed in feeds_of(site)]
         yield _Subject(
-            site.id,
-            site.zone,
-            site.nominal_kw,
+            site,
             info("site", site.measurements, site.weather),
             ("training", "rescoring") if site.measurements else (),
             frozenset([*sources, "measurements"] if site.measurements else sources),
         )
     for group in map(settings.portfolio, settings.groups):
-        yield _Subject(group.id, group.zone, group.nominal_kw, info("group"))
+        yield _Subject(group, info("group"))
 
 
 class Metrics:
-    """For any thread. It takes the store for its own."""
+    """The text of /metrics, for any thread. It takes the store for its own."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
         # Not a lock: the allocator keeps a heap for each thread, and each would grow to a fleet's.
         self._thread = ThreadPoolExecutor(1, "metrics")
+        self._marks = Marks()
         self._settings: Settings | None = None
         self._subjects: list[_Subject] = []
         self._kept: dict[str, tuple[Standing, dict[str, bytes]]] = {}
 
     def render(self, settings: Settings, now: datetime, vitals: Vitals) -> list[bytes]:
+        """The pieces of one scrape, in order."""
         return self._thread.submit(self._render, settings, now, vitals).result()
 
     def _render(self, settings: Settings, now: datetime, vitals: Vitals) -> list[bytes]:
@@ -88,7 +91,11 @@ class Metrics:
                 self._kept[site] = standing, lines_of(site, standing, self._store)
             for name, lines in self._kept[site][1].items():
                 families[name].append(lines)
-        parts = [self._of_daemon(vitals)]
+        for subject in (one.settings for one in self._subjects):
+            if updates := update_standing(self._store, settings.schedule, subject, now):
+                for name, lines in update_lines_of(subject.id, updates).items():
+                    families[name].append(lines)
+        parts = [self._of_daemon(settings, vitals)]
         for name, family in families.items():
             about = HELP.get(name, "From the site's health report.")
             header = f"# HELP pvdaemon_{name} {about}\n# TYPE pvdaemon_{name} gauge\n"
@@ -103,34 +110,53 @@ class Metrics:
         failed: dict[str, dict[str, Failure]] = defaultdict(dict)
         for (site, task), failure in failures.items():
             failed[site][task] = failure
+        latest = (now + CLOCK_SLACK).timestamp()
         for subject in self._subjects:
-            day = now.astimezone(subject.zone).date()
-            deadline = deadline_of(settings.schedule, record, day, subject.zone)
-            runs = progress.last_runs(subject.id, day)
+            site, zone = subject.settings.id, subject.settings.zone
+            day = now.astimezone(zone).date()
+            deadline = deadline_of(settings.schedule, record, day, zone)
+            runs = [run for run in progress.last_runs(site, day) if run.issued_at <= latest]
+            runs = runs or list(progress.last_runs(site, day - DAY))
             today = {run.name: run for run in runs if run.day == day.isoformat()}
+            marked = bool(runs) and self._marks.is_corrected(
+                settings,
+                self._store,
+                subject.settings,
+                (date.fromisoformat(runs[-1].day), runs[-1].name),
+                stamps.get(site),
+            )
             standing = Standing(
                 info=subject.info,
-                nominal_kw=subject.nominal_kw,
+                nominal_kw=subject.settings.nominal_kw,
                 deadline=deadline.timestamp(),
                 overdue=now > deadline and record not in today,
                 of_record=today.get(record),
                 newest=runs[-1] if runs else None,
-                training=progress.training(subject.id, now) if subject.tasks else None,
-                failures=_counts(failed.get(subject.id, {}), subject.tasks, day),
+                training=progress.training(site, now) if subject.tasks else None,
+                failures=_counts(failed.get(site, {}), subject.tasks, day),
                 sources=subject.sources,
-                report_stamp=stamps.get(subject.id),
+                report_stamp=stamps.get(site),
+                settings_corrected=marked,
+                days_ahead=settings.schedule.days_ahead,
+                is_updated_intraday=is_updated_intraday(settings.schedule, subject.settings),
             )
-            yield subject.id, standing
+            yield site, standing
 
-    def _of_daemon(self, vitals: Vitals) -> bytes:
+    def _of_daemon(self, settings: Settings, vitals: Vitals) -> bytes:
         registry, outbox = CollectorRegistry(), self._store.outbox
         ProcessCollector(registry=registry)
         Info("pvdaemon_build", "The release.", registry=registry).info({"version": __version__})
         free_bytes = shutil.disk_usage(self._store.folder).free
+        # Without a server to deliver to nothing waits, though the points are kept for its return.
+        waiting, oldest, rejected = (
+            (outbox.points(), outbox.oldest(), outbox.rejected_points())
+            if settings.influxdb
+            else (0, None, 0)
+        )
         for name, about, value in (
-            ("outbox_points", "Points waiting for InfluxDB.", outbox.points()),
-            ("outbox_oldest_timestamp_seconds", "When the oldest was queued.", outbox.oldest()),
-            ("outbox_rejected_points", "Points refused for good.", outbox.rejected_points()),
+            ("outbox_points", "Points waiting for InfluxDB.", waiting),
+            ("outbox_oldest_timestamp_seconds", "When the oldest was queued.", oldest),
+            ("outbox_rejected_points", "Points refused for good.", rejected),
             ("scheduler_healthy", "1 while /healthz passes.", vitals.healthy),
             ("jobs_waiting", "Jobs that are due.", vitals.jobs_waiting),
             ("jobs_running", "Jobs under way.", vitals.jobs_running),
@@ -147,6 +173,7 @@ class Metrics:
 
 
 def _counts(failed: Mapping[str, Failure], tasks: tuple[str, ...], day: date) -> dict[str, int]:
+    """Failures in a row by task, where `forecast` stands for the worst of the day's runs."""
     counts = {task: failed[task].count if task in failed else 0 for task in tasks}
     runs = [failure.count for failure in failed.values() if failure.subject == day.isoformat()]
     return {"forecast": max(runs, default=0), **counts}

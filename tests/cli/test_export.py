@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from pvdaemon.config import load_settings
-from pvdaemon.cycle.publish import score
+from pvdaemon.cycle.publish import publish, score
 from pvdaemon.forecast import Fallback
 from pvdaemon.store import Store, exclusive
 from pvdaemon.timeline import local_instant
+from tests.support.outputs import flat_update, long_forecast
 from tests.support.record import TODAY, bell, days_ago, make_forecast
 
 SETTINGS = """
@@ -26,6 +27,8 @@ id = "total"
 sites = ["roof"]
 """
 AUTUMN = date(2023, 10, 28)
+RELEASED_QUARTERS = ["0.50171192", "0.90171192", "1.2", "1.39657615"]
+"""From 08:00, as the first release exported them."""
 
 
 @pytest.fixture
@@ -101,6 +104,69 @@ def test_a_long_day_has_a_hundred_distinct_local_quarter_hours(export):
     assert (table.min(), table.max()) == (0, 9)
 
 
+def test_what_was_published_without_a_shape_has_the_released_quarter_hours(export):
+    rows = rows_of(export("--site roof --from 2024-06-13 --step 15"))
+    assert [row["power_kw"] for row in rows[32:36]] == RELEASED_QUARTERS
+
+
+@pytest.fixture
+def ahead(tmp_path, cli):
+    """An export of a week's forecast and two updates in Nepal, and its settings file."""
+    config = tmp_path / "pvdaemon.toml"
+    config.write_text(
+        "[schedule]\ndays_ahead = 7" + SETTINGS.replace("Europe/Rome", "Asia/Kathmandu")
+    )
+    settings = load_settings(config, environment={})
+    site = settings.sites[0]
+    with Store(settings.state_dir, durable=False) as store:
+        publish(settings, store, long_forecast(site))
+        for day in (TODAY, days_ago(-1)):
+            store.updates.add(flat_update(site, time(12), 3, day))
+    return lambda line: cli("export", "--config", config, "--site", "roof", *line.split()), config
+
+
+def test_a_later_day_is_found_by_its_date_or_lead_with_its_own_fallback(ahead):
+    export, _ = ahead
+    assert {row["lead_days"] for row in rows_of(export(""))} == set("01234567")
+    for options, fallback, kwh in (
+        ("--from 2024-06-16 --to 2024-06-16", "none", 24),
+        ("--lead-days 7", "climatology", 19.5),
+    ):
+        rows = rows_of(export(options))
+        assert {row["fallback"] for row in rows} == {fallback}
+        assert sum(float(row["energy_kwh"]) for row in rows) == pytest.approx(kwh)
+
+
+@pytest.mark.parametrize("lead", [0, 1, 7])
+@pytest.mark.parametrize(("option", "first"), [("", "00:45"), ("--from-midnight", "00:00")])
+def test_quarter_hours_can_start_at_a_midnight_within_a_utc_hour(ahead, lead, option, first):
+    rows = rows_of(ahead[0](f"--lead-days {lead} --step 15 --time local {option}"))
+    assert (len(rows), rows[0]["time"]) == (96, f"2024-06-{12 + lead}T{first}:00+05:45")
+    assert sum(float(row["energy_kwh"]) for row in rows) == pytest.approx(30 - 1.5 * lead)
+
+
+def test_updates_are_exported_by_their_day_of_issue(ahead):
+    lines = ahead[0]("intraday --to 2024-06-12 --models all").out.splitlines()
+    stamps = "roof,2024-06-12T06:15:00Z,2024-06-12T06:15:00Z"
+    assert (len(lines), lines[0]) == (73, "site,time,issued_at,model,power_kw,p10,p50,p90")
+    assert lines[1::24] == [
+        f"{stamps},intraday,3.0,2.0,3.0,4.0",
+        f"{stamps},blend,6.0,6.0,6.0,6.0",
+        f"{stamps},smart_persistence,4.0,,,",
+    ]
+
+
+def test_a_correction_changes_no_row_but_is_told_and_can_be_marked(ahead):
+    export, config = ahead
+    before = export("")
+    assert {row["settings_corrected"] for row in rows_of(export("--mark-corrected"))} == {"false"}
+    config.write_text(config.read_text().replace("9.2", "85.3"))
+    after = export("")
+    assert after.out == before.out
+    assert ("since corrected" in before.err, "since corrected" in after.err) == (False, True)
+    assert {row["settings_corrected"] for row in rows_of(export("--mark-corrected"))} == {"true"}
+
+
 def test_scores_are_the_newest_or_those_of_each_day(export):
     rows = rows_of(export("scores --lead-days 1"))
     assert [(row["day"], row["window"]) for row in rows] == [
@@ -138,6 +204,10 @@ def test_a_file_is_replaced_only_by_a_whole_export(export, tmp_path):
         ("--from 13.6.2024", "is not a day"),
         ("--models ensembel", 'Did you mean "ensemble"'),
         ("--step 30", "'30' is not one of"),
+        ("--lead-days 2", "past schedule.days_ahead"),
+        ("--from-midnight", "Add --step 15"),
+        ("intraday --step 15", "keep their own steps"),
+        ("intraday --models physical", "It has: intraday, blend"),
         ("scores --step 15", "Remove --run and --step"),
         ("--state {0}/elsewhere", "holds no record"),
         ("--out {0}/elsewhere/bid.csv", "cannot write"),

@@ -54,3 +54,9 @@ def with_quarters(measured, shares=(1, 1, 1, 1)):
     """The series with quarter hours that are these shares of each hour's mean."""
     power = measured["power_kw"]
     return measured.assign({n: share * power for n, share in zip(QUARTERS, shares, strict=True)})
+
+
+def moved(settings):
+    """The settings with the first site's longitude corrected."""
+    first = settings.sites[0].model_copy(update={"longitude": settings.sites[0].longitude + 1})
+    return settings.model_copy(update={"sites": (first, *settings.sites[1:])})

@@ -1,4 +1,4 @@
-"""The status page and the JSON API. They only read the store, and import no pandas or pvlib."""
+"""The status page and the JSON routes. They only read the store, and import no pandas or pvlib."""
 
 from __future__ import annotations
 
@@ -13,9 +13,10 @@ from werkzeug.exceptions import HTTPException, NotFound, ServiceUnavailable
 
 from pvdaemon.errors import PvdaemonError
 from pvdaemon.publishing.pages import ASSETS
-from pvdaemon.service.web import api, pages
+from pvdaemon.service.marks import Marks
+from pvdaemon.service.web import api, pages, solcast
 from pvdaemon.service.web.context import Context
-from pvdaemon.service.web.status import View
+from pvdaemon.service.web.status import Subject, View
 from pvdaemon.store import Store
 
 __all__ = ["Context", "blueprint"]
@@ -38,23 +39,25 @@ def _root() -> str:
 
 
 @contextmanager
-def _viewing(context: Context) -> Iterator[View]:
+def _viewing(context: Context, marks: Marks) -> Iterator[View]:
     settings = context.settings()
     try:
         with Store(settings.state_dir) as store:
             # One snapshot: an answer agrees with itself, and locks once rather than per query.
             store.database.execute("BEGIN")
-            yield View(settings, store, context.clock(), context.notice)
+            yield View(settings, store, context.clock(), context.notice, marks)
     except PvdaemonError as error:
         raise ServiceUnavailable(str(error)) from error
 
 
 def blueprint(context: Context) -> flask.Blueprint:
+    """The routes of the page, the API and Solcast's clients. The server checks the token."""
     web = flask.Blueprint("web", __name__)
+    viewing = partial(_viewing, context, Marks())
 
     def answer(route: api.Route, **in_path: str) -> Response:
         route.check(request.args)
-        with _viewing(context) as view:
+        with viewing() as view:
             return _json(route.read(view, {**request.args, **in_path}).model_dump_json())
 
     for route in api.ROUTES:
@@ -65,19 +68,38 @@ def blueprint(context: Context) -> flask.Blueprint:
     def description() -> Response:
         return _json(json.dumps(api.openapi(bool(context.settings().http.token)), indent=1))
 
+    @web.get(f"{solcast.PREFIX}/rooftop_sites", strict_slashes=False)
+    @web.get(f"{solcast.PREFIX}/<only>/rooftop_sites", strict_slashes=False)
+    def rooftop_sites(only: str | None = None) -> Response:
+        with viewing() as view:
+            return _json(json.dumps(solcast.rooftop_sites(view, only)))
+
+    periods = f"rooftop_sites/<name>/<any({', '.join(solcast.SERIES)}):kind>"
+
+    @web.get(f"{solcast.PREFIX}/{periods}")
+    @web.get(f"{solcast.PREFIX}/<only>/{periods}")
+    def rooftop_periods(name: str, kind: str, only: str | None = None) -> Response:
+        if only not in (None, name):
+            raise NotFound(f'This address offers "{only}" alone.')
+        with viewing() as view:
+            return _json(json.dumps(solcast.SERIES[kind](view, view.subject(name), request.args)))
+
+    def site_page(view: View, subject: Subject) -> str:
+        return pages.site(view, subject, _root(), 15 if request.args.get("step") == "15" else 60)
+
     @web.get("/")
     def home() -> str:
-        with _viewing(context) as view:
+        with viewing() as view:
             subjects = view.subjects()
             if len(subjects) == 1:
-                return pages.site(view, subjects[0], _root())
+                return site_page(view, subjects[0])
             search, page = request.args.get("q", ""), request.args.get("page", 1, int)
             return pages.fleet(view, search.strip(), page, _root())
 
     @web.get("/sites/<name>")
     def site(name: str) -> str:
-        with _viewing(context) as view:
-            return pages.site(view, view.subject(name), _root())
+        with viewing() as view:
+            return site_page(view, view.subject(name))
 
     @web.get("/assets/<name>")
     def asset(name: str) -> Response:
@@ -88,7 +110,7 @@ def blueprint(context: Context) -> flask.Blueprint:
         text = str(error.description)
         if text == NotFound.description:
             text = f"There is nothing at {request.path}. See {api.PREFIX}/openapi.json for routes."
-        if request.path.startswith("/api/"):
+        if request.path.startswith(("/api/", f"{solcast.PREFIX}/")):
             return _json(json.dumps({"error": text}), status)
         return Response(pages.error(error.name, text, context.notice, _root()), status)
 

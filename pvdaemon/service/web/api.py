@@ -15,8 +15,9 @@ from werkzeug.exceptions import BadRequest
 
 from pvdaemon import __version__
 from pvdaemon.config.methods import BLEND
-from pvdaemon.service.web import answers, schema
+from pvdaemon.service.web import answers, estimate, schema
 from pvdaemon.service.web.status import View
+from pvdaemon.stepped import STEP_MINUTES
 from pvdaemon.timeline import DAY
 
 PREFIX = "/api/v1"
@@ -29,13 +30,21 @@ PARAMETERS = {
     "day": (DATE, "The site-local day of issue."),
     "run": (TEXT, "The name of a run, such as `morning`."),
     "model": (TEXT | {"default": BLEND}, "A member, in place of the published forecast."),
+    "step": (
+        {"type": "integer", "enum": list(STEP_MINUTES), "default": 60},
+        "The length of a step in minutes.",
+    ),
     "from": (DATE, "The first day of issue. Default: six days before `to`."),
     "to": (DATE, f"The last day of issue, within {MOST_DAYS} days of `from`. Default: today."),
 }
+REFUSED = ("id", "day", "run", "model", "from", "to", "date", "at")
+"""Parameters that a route which does not take them refuses. It ignores any other."""
 
 
 @dataclass(frozen=True)
 class Route:
+    """One GET route: its place, its answer's type, and the function that reads the answer."""
+
     name: str
     path: str
     summary: str
@@ -44,11 +53,11 @@ class Route:
     query: tuple[str, ...] = ()
 
     def check(self, query: Arguments) -> None:
-        """A misspelt parameter would otherwise give the answer to another question."""
+        """Refuse a misspelt parameter, which would get the answer to another question."""
         for name in query:
             if name not in self.query and (close := get_close_matches(name.lower(), self.query)):
                 raise BadRequest(f'"{name}" is not a parameter. Did you mean "{close[0]}"?')
-            if name not in self.query and name in (*PARAMETERS, "date", "at"):
+            if name not in self.query and name in REFUSED:
                 allowed = ", ".join(self.query) or "none"
                 raise BadRequest(f'This route has no parameter "{name}". It takes: {allowed}.')
 
@@ -72,6 +81,13 @@ def _issues(view: View, given: Arguments) -> schema.Issues:
     return answers.issues(view, subject, first, last)
 
 
+def _series(view: View, given: Arguments) -> schema.Series:
+    step = given.get("step", "60")
+    if step not in map(str, STEP_MINUTES):
+        raise BadRequest(f'step: "{step}" is not a length in minutes. Give 15, 30 or 60.')
+    return estimate.series(view, view.subject(given["id"]), int(step))
+
+
 ROUTES = (
     Route(
         "listSites",
@@ -90,12 +106,34 @@ ROUTES = (
     Route(
         "getForecast",
         "/sites/{id}/forecast",
-        "The newest forecast for today and tomorrow; 404 if none covers today",
+        "The newest forecast, from today on; 404 if none covers today",
         schema.CurrentForecast,
         lambda view, given: answers.current(
             view, view.subject(given["id"]), given.get("run"), given.get("model", BLEND)
         ),
         query=("run", "model"),
+    ),
+    Route(
+        "getSeries",
+        "/sites/{id}/series",
+        "The best estimate from the start of today; 404 if no forecast covers today",
+        schema.Series,
+        _series,
+        query=("step",),
+    ),
+    Route(
+        "getRates",
+        "/sites/{id}/rates",
+        "The best estimate in quarter hours and W, for evcc and batcontrol",
+        schema.Rates,
+        lambda view, given: estimate.rates(view, view.subject(given["id"])),
+    ),
+    Route(
+        "getIntraday",
+        "/sites/{id}/intraday",
+        "The newest intraday update; 404 if none covers the present",
+        schema.IntradayUpdate,
+        lambda view, given: estimate.newest_update(view, view.subject(given["id"])),
     ),
     Route(
         "getScores",
@@ -160,6 +198,7 @@ def _operation(route: Route) -> dict[str, Any]:
 
 
 def openapi(token_required: bool) -> dict[str, Any]:
+    """The OpenAPI 3.1 description of `ROUTES`."""
     models: list[type[BaseModel]] = [*(route.answer for route in ROUTES), schema.Error]
     _, definitions = models_json_schema(
         [(model, "serialization") for model in models],
@@ -171,8 +210,8 @@ def openapi(token_required: bool) -> dict[str, Any]:
         "info": {
             "title": "pvdaemon",
             "version": __version__,
-            "description": "Day-ahead solar power forecasts. Read-only. Times are in UTC, and "
-            "days are site-local.",
+            "description": "Solar power forecasts. Read-only. Times are in UTC, and days are "
+            "site-local.",
         },
         # Relative to this document, so that it holds behind a proxy's prefix.
         "servers": [{"url": "../.."}],

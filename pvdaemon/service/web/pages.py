@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from collections import Counter
-from datetime import date, datetime
+from datetime import date, datetime, time
 from functools import cache
+from typing import Any
 
 import jinja2
 
 from pvdaemon.config.methods import BLEND
+from pvdaemon.forecast import Forecast
 from pvdaemon.publishing.pages import environment
+from pvdaemon.publishing.rows import absences
+from pvdaemon.service.timeliness import is_updated_intraday
 from pvdaemon.service.web import answers, plots
-from pvdaemon.service.web.status import FALLBACKS, Subject, View, attribution_of, sites_of
-from pvdaemon.timeline import DAY
+from pvdaemon.service.web.estimate import estimate
+from pvdaemon.service.web.problems import FALLBACKS, sites_of
+from pvdaemon.service.web.schema import Scores
+from pvdaemon.service.web.status import Subject, View, attribution_of
+from pvdaemon.timeline import DAY, MOST_DAYS_AHEAD, local_instant
 
 PAGE_ROWS = 100
 
@@ -22,10 +29,44 @@ def _templates() -> jinja2.Environment:
     return environment(__package__)
 
 
-def site(view: View, subject: Subject, root: str) -> str:
+def _days_ahead(view: View, subject: Subject, forecast: Forecast, scores: Scores) -> dict[str, Any]:
+    """What the card of the days ahead shows."""
+    skills = {s.lead_days: s.skill for s in scores.scores if (s.model, s.window) == (BLEND, "30d")}
+    return {
+        "chart": plots.coming_days(view, subject, forecast, MOST_DAYS_AHEAD + 1, 60),
+        "days": [
+            {
+                **forecast.energy[lead],
+                "date": forecast.run.day + lead * DAY,
+                "lead": lead,
+                "fallback": forecast.fallback_at(lead),
+                "skill": skills.get(lead),
+            }
+            for lead in forecast.leads[(view.today(subject) - forecast.run.day).days :]
+        ],
+        "absences": absences(forecast),
+    }
+
+
+def _intraday(view: View, subject: Subject, scores: Scores) -> dict[str, Any]:
+    """What the card of intraday updates shows."""
+    best = estimate(view, subject, 15)
+    midnight = local_instant(view.today(subject) + DAY, time(), subject.zone)
+    return {
+        "chart": plots.updated_today(view, subject, best),
+        "newest": best.update,
+        "remaining_kwh": best.energy_kwh(view.now, midnight),
+        "scores": [score for score in scores.intraday or () if score.window == "7d"],
+    }
+
+
+def site(view: View, subject: Subject, root: str, minutes: int = 60) -> str:
+    """The page of a site or group, with today and tomorrow in steps of `minutes`."""
     today, zone = view.today(subject), subject.zone
-    forecast, detail = answers.covering_today(view, subject), view.detail(subject)
-    scores = [score for score in answers.scores(view, subject).scores if score.lead_days == 1]
+    forecast, detail = view.forecast(subject), view.detail(subject)
+    every_score = answers.scores(view, subject)
+    scores = [score for score in every_score.scores if score.lead_days == 1]
+    is_updated = is_updated_intraday(view.settings.schedule, subject)
 
     def day_name(day: date) -> str:
         near = {today - DAY: "yesterday", today: "today", today + DAY: "tomorrow"}
@@ -46,11 +87,14 @@ def site(view: View, subject: Subject, root: str) -> str:
         now=view.now.astimezone(zone),
         when=when,
         forecast=forecast,
-        made_from=FALLBACKS[forecast.fallback] if forecast else None,
+        made_from=FALLBACKS,
         energy={day_name(forecast.run.day + n * DAY): e for n, e in forecast.energy.items()}
         if forecast
         else {},
-        coming_days=plots.coming_days(view, subject, forecast) if forecast else None,
+        minutes=minutes,
+        coming_days=forecast and plots.coming_days(view, subject, forecast, 2, minutes),
+        ahead=forecast and forecast.later and _days_ahead(view, subject, forecast, every_score),
+        intraday=forecast and is_updated and _intraday(view, subject, every_score),
         past_week=plots.past_week(view, subject),
         scores={score.window: score for score in scores if score.model == BLEND},
         skills={score.model: score.skill for score in scores if score.window == "30d"},
@@ -59,6 +103,7 @@ def site(view: View, subject: Subject, root: str) -> str:
 
 
 def fleet(view: View, search: str, page: int, root: str) -> str:
+    """One page of the fleet's list, of the ids that contain `search`."""
     subjects = view.subjects()
     everything = view.fleet(subjects)
     found = [entry for entry in everything if search.lower() in entry.id.lower()]
@@ -80,5 +125,6 @@ def fleet(view: View, search: str, page: int, root: str) -> str:
 
 
 def error(title: str, text: str, notice: str | None, root: str) -> str:
+    """The page of an HTTP error."""
     page = _templates().get_template("error.html")
     return page.render(root=root, notice=notice, attribution=[], title=title, text=text)

@@ -1,4 +1,4 @@
-"""The two charts of a site's page."""
+"""The charts of a site's page."""
 
 from __future__ import annotations
 
@@ -6,28 +6,61 @@ import numpy as np
 
 from pvdaemon.config.methods import BLEND
 from pvdaemon.forecast import Forecast, stitched
+from pvdaemon.hourly import Hourly
 from pvdaemon.publishing.pages.charts import Chart
 from pvdaemon.publishing.pages.power import power_chart
+from pvdaemon.publishing.steps import whole_days
+from pvdaemon.quarters import forecast_steps
+from pvdaemon.service.web.estimate import Estimate
 from pvdaemon.service.web.status import Subject, View
 from pvdaemon.timeline import DAY, day_start, hour_of
+from pvdaemon.vocabulary import QUARTERS
 
 
-def coming_days(view: View, subject: Subject, forecast: Forecast) -> Chart:
-    """From today to the end of the forecast, which is tonight if it was issued yesterday."""
-    span = day_start(view.today(subject), subject.zone), forecast.power.end
+def _measured_today(view: View, subject: Subject) -> Hourly:
+    """Today's measurements, of the steps that are over: a file can run ahead of this clock."""
+    running = hour_of(view.now)
+    start = day_start(view.today(subject), subject.zone) - 1
+    measured = view.store.measurements.read(subject.id, start, running + 1)
+    quarters_over = int(view.now.timestamp()) % 3600 // 900
+    values = measured.values.copy()
+    values[-1, [name in ("power_kw", *QUARTERS[quarters_over:]) for name in measured.names]] = (
+        np.nan
+    )
+    return Hourly(start, measured.names, values)
+
+
+def coming_days(view: View, subject: Subject, forecast: Forecast, days: int, minutes: int) -> Chart:
+    """The scheduled forecast over so many days from today, as far as it reaches."""
+    today = view.today(subject)
+    last = min(today + (days - 1) * DAY, forecast.run.day + forecast.leads[-1] * DAY)
+    steps = whole_days(
+        forecast_steps(forecast, minutes, subject.limit_kw), today, last, subject.zone
+    )
+    measured = _measured_today(view, subject)
     return power_chart(
-        "Forecast power",
-        subject.zone,
+        "Forecast power", subject.zone, subject.nominal_kw, steps, measured, view.now
+    )
+
+
+def updated_today(view: View, subject: Subject, best: Estimate) -> Chart:
+    """Today's best estimate, beside the scheduled forecast and the measurements so far."""
+    today, zone = view.today(subject), subject.zone
+    steps = whole_days(best.steps, today, today, zone)
+    scheduled = forecast_steps(best.forecast, steps.minutes, subject.limit_kw)
+    return power_chart(
+        "Today's best estimate of power",
+        zone,
         subject.nominal_kw,
-        forecast.quantiles.assign({"power_kw": forecast.power[BLEND]}).between(*span),
-        # A file can hold hours that, by this clock, are not over.
-        view.store.measurements.read(subject.id, span[0], hour_of(view.now)),
-        now=view.now,
+        steps,
+        _measured_today(view, subject),
+        view.now,
+        scheduled.between(steps.start, steps.end)["power_kw"],
     )
 
 
 def past_week(view: View, subject: Subject) -> Chart | None:
-    """The day-ahead forecasts of record against what was measured."""
+    """The past week's day-ahead forecasts of record against what was measured, if any."""
     today, zone = view.today(subject), subject.zone
     span = day_start(today - 7 * DAY, zone), day_start(today, zone)
     record = view.store.forecasts.of_record(

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import datetime as dt
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 Severity = Literal["critical", "warning"]
-Level = Literal["none", "physical", "history", "clear_sky"]
+FallbackName = Literal["none", "physical", "history", "clear_sky", "climatology"]
 ProblemCode = Literal[
     "no_forecast",
     "overdue",
@@ -21,7 +21,18 @@ ProblemCode = Literal[
     "stale_measurements",
     "underproducing",
     "below_persistence",
+    "settings_corrected",
+    "updates_stopped",
+    "size_mismatch",
+    "only_flagged",
+    "data_set_aside",
+    "stray_stamps",
 ]
+
+
+def absent_if_none() -> Any:
+    """A field that an answer has only where it applies, so that other answers keep their shape."""
+    return Field(None, exclude_if=lambda value: value is None)
 
 
 class Part(BaseModel):
@@ -55,11 +66,15 @@ class Energy(Part, extra="allow"):
 
     date: dt.date
     lead_days: int
-    """0 if the forecast was issued on that day, 1 if on the day before."""
+    """The days from the day of issue to this one: 1 is day-ahead."""
     energy_kwh: float | None
     p10: float | None = None
     p50: float | None = None
     p90: float | None = None
+    fallback: FallbackName | None = absent_if_none()
+    """This day's own. Only with `schedule.days_ahead` above 1."""
+    stood_aside: dict[str, str] | None = absent_if_none()
+    """Why each member that is absent from this day is absent. Only beside `fallback`."""
 
 
 class Day(Energy):
@@ -80,13 +95,16 @@ class Origin(Part):
     issued_at: dt.datetime
     late: bool
     """It was issued after its deadline."""
-    fallback: Level
-    """`none`: learned models on a weather forecast. `physical`: the physical model. `history`:
-    past measurements alone. `clear_sky`: clear sky scaled by a typical index."""
+    fallback: FallbackName
+    """The worse of leads 0 and 1. `none`: learned models on a weather forecast. `physical`: the
+    physical model. `history`: past measurements alone. `clear_sky`: clear sky scaled by a typical
+    index. `climatology`, for later days only: the plant's usual day, past the weather's end."""
     stale_weather: bool
     """No weather source had a fresh forecast."""
     stood_aside: dict[str, str]
-    """Why each absent member is absent."""
+    """Why each member that is absent from leads 0 and 1 is absent."""
+    settings_corrected: Literal[True] | None = absent_if_none()
+    """Present if the forecast rested on settings that have since been corrected."""
 
 
 class Attribution(Part):
@@ -110,7 +128,89 @@ class CurrentForecast(Published):
     """The forecast for the current hour."""
     today: Day
     tomorrow: Day | None
-    """Null from midnight until the day's first run."""
+    """With `schedule.days_ahead` at 1, null from midnight until the day's first run."""
+    later: list[Day] | None = absent_if_none()
+    """The days after tomorrow. Only with `schedule.days_ahead` above 1."""
+
+
+class Step(Part):
+    """Means over one step, in kW."""
+
+    time: dt.datetime
+    """The start of the step."""
+    power_kw: float
+    """The expected value."""
+    p10: float
+    p50: float
+    p90: float
+
+
+class DayTotal(Part):
+    date: dt.date
+    energy_kwh: float
+    """The sum over the steps of that site-local day."""
+
+
+class Series(Answer):
+    """The best estimate: each step from its newest intraday update, else the newest forecast."""
+
+    site: str
+    timezone: str
+    step_minutes: int
+    issued_at: dt.datetime
+    """Of the newest scheduled forecast."""
+    updated_at: dt.datetime | None
+    """Of the newest intraday update in the steps; null if there is none."""
+    meter: str | None
+    """What that update found the newest reading to be, as `/intraday` says it."""
+    settings_corrected: Literal[True] | None = absent_if_none()
+    """Present if the forecast rested on settings that have since been corrected."""
+    attribution: list[Attribution]
+    power_now_kw: float | None
+    """Of the running step."""
+    remaining_today_kwh: float
+    """From now until local midnight."""
+    days: list[DayTotal]
+    steps: list[Step]
+    """From the start of today to the end of the forecast, without gaps."""
+
+
+class Rate(Part):
+    start: dt.datetime
+    end: dt.datetime
+    value: float
+    """Mean power in W."""
+
+
+class Rates(Answer):
+    """The best estimate in quarter hours, as evcc and batcontrol read it."""
+
+    rates: list[Rate]
+
+
+class UpdatedStep(Step):
+    blend_kw: float | None
+    """The scheduled forecast that the update corrected."""
+    smart_persistence_kw: float | None
+    """The last measured step's share of clear-sky power, held."""
+
+
+class IntradayUpdate(Answer):
+    """A correction of the next six hours by today's measurements."""
+
+    site: str
+    issued_at: dt.datetime
+    day: dt.date
+    run: str
+    """With `day`, the scheduled forecast that it corrected."""
+    meter: str
+    """The newest reading: `fresh`, `dark`, `late`, `silent`, `frozen`, `curtailed` or
+    `implausible`."""
+    weight: float
+    """The share of the correction that was applied. At 0 the steps are the scheduled forecast."""
+    step_minutes: int
+    attribution: list[Attribution]
+    steps: list[UpdatedStep]
 
 
 class Issue(Published):
@@ -153,15 +253,36 @@ class Score(Part):
     """The share of daylight hours within P10 to P90."""
 
 
+class IntradayScore(Part):
+    """Errors of the intraday updates at one lead, in daylight."""
+
+    lead_minutes: int
+    """From the issue to the end of the step."""
+    window: str
+    """`1d` or `7d`, ending with yesterday."""
+    steps: int
+    skill: float | None
+    """1 - RMSE / RMSE of smart persistence. Null where that made no error."""
+    skill_over_blend: float | None
+    """The same against the scheduled forecast."""
+    nrmse: float
+    """A fraction of nominal power."""
+    coverage: float
+    """The share of steps within P10 to P90."""
+
+
 class Scores(Answer):
     site: str
     scored_at: dt.datetime | None
     scores: list[Score]
-    """A window with no hours to score has no entry."""
+    """A window with no hours to score has no entry. Past lead 1 only `blend` is scored."""
+    intraday: list[IntradayScore] | None = absent_if_none()
+    """Only with `schedule.intraday_minutes`."""
 
 
 class Problem(Part):
-    code: ProblemCode
+    code: ProblemCode | str
+    """Later releases may add codes."""
     severity: Severity
     title: str
     detail: str
@@ -187,6 +308,8 @@ class Summary(Part):
     skill_30d: float | None
     """Of the day-ahead forecast."""
     next_run: NextRun
+    updated_at: dt.datetime | None = absent_if_none()
+    """Of the newest intraday update, if they are on and there is one."""
 
 
 class Sites(Answer):

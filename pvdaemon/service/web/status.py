@@ -2,52 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
-from typing import Any
+from functools import cached_property
 
 from werkzeug.exceptions import NotFound
 
 from pvdaemon.config import Settings, Site
-from pvdaemon.config.settings import INTERIM
 from pvdaemon.config.site import Portfolio
-from pvdaemon.forecast import Fallback
-from pvdaemon.service.web.schema import (
-    Attribution,
-    Detail,
-    NextRun,
-    Problem,
-    ProblemCode,
-    Source,
-    Summary,
+from pvdaemon.cycle import lineage
+from pvdaemon.forecast import Forecast, Run
+from pvdaemon.service.marks import Marks
+from pvdaemon.service.timeliness import CLOCK_SLACK, UpdateStanding, update_standing
+from pvdaemon.service.web.problems import (
+    Subject,
+    forecast_problems,
+    input_problems,
+    problem,
+    sites_of,
+    skill_problems,
 )
+from pvdaemon.service.web.schema import Attribution, Detail, NextRun, Problem, Source, Summary
 from pvdaemon.sources.weather import feeds_of
 from pvdaemon.store import Store
 from pvdaemon.store.overview import Heading, Overview
-from pvdaemon.timeline import DAY, day_start, local_instant
-
-Subject = Site | Portfolio
-
-FALLBACKS = {
-    Fallback.NONE: "learned models on a weather forecast",
-    Fallback.PHYSICAL: "the physical model on a weather forecast",
-    Fallback.HISTORY: "past measurements alone",
-    Fallback.CLEAR_SKY: "a clear sky scaled by a typical index",
-}
-SILENT_DAYS = 2
-"""Measurements may arrive a day late, so it takes two silent days to be a problem."""
-LOW_OUTPUT = 0.6
-"""Of the performance ratio. The alert has the same level, but also waits for it to last."""
-TELLING_HOURS = 7 * 24
-"""Over fewer hours, skill below zero is often chance."""
-
-
-def sites_of(subject: Subject) -> tuple[Site, ...]:
-    return subject.sites if isinstance(subject, Portfolio) else (subject,)
+from pvdaemon.timeline import DAY, MOST_DAYS_AHEAD, local_instant
 
 
 def attribution_of(subjects: Sequence[Subject]) -> list[Attribution]:
+    """The credit that the subjects' weather providers ask for."""
     # Credit depends on the sources alone, which a fleet's sites mostly share.
     sites = {
         tuple(source.digest() for source in site.weather if source.source != "file"): site
@@ -58,23 +42,8 @@ def attribution_of(subjects: Sequence[Subject]) -> list[Attribution]:
     return [Attribution(text=text, link=link) for text, link in credits.items() if text]
 
 
-def best_level(subject: Subject) -> Fallback:
-    """The best that the settings allow. Being at it is no problem."""
-    levels = {
-        (True, True): Fallback.NONE,
-        (True, False): Fallback.PHYSICAL,
-        (False, True): Fallback.HISTORY,
-        (False, False): Fallback.CLEAR_SKY,
-    }
-    return max(levels[bool(s.weather), bool(s.measurements)] for s in sites_of(subject))
-
-
 def _instant(seconds: int | None) -> datetime | None:
     return None if seconds is None else datetime.fromtimestamp(seconds, UTC)
-
-
-def _warning(code: ProblemCode, title: str, detail: str) -> Problem:
-    return Problem(code=code, severity="warning", title=title, detail=detail)
 
 
 @dataclass(frozen=True)
@@ -85,6 +54,12 @@ class View:
     store: Store
     now: datetime
     notice: str | None
+    marks: Marks = field(default_factory=Marks)
+    """It may outlive the request."""
+
+    @cached_property
+    def _report_stamps(self) -> dict[str, int]:
+        return self.store.progress.report_stamps()
 
     @property
     def overview(self) -> Overview:
@@ -105,8 +80,42 @@ class View:
     def subjects(self) -> list[Subject]:
         return [*self.settings.sites, *map(self.settings.portfolio, self.settings.groups)]
 
+    def covering_today(self, subject: Subject, run: str | None = None) -> list[Heading]:
+        """The recent forecasts that cover today, oldest first, or only those of one run.
+
+        One that a wrong clock dated ahead of the present is not among them.
+        """
+        today, latest = self.today(subject), self.now + CLOCK_SLACK
+        # Every forecast reaches tomorrow, so older ones are decoded only if runs were missed.
+        for days in (1, MOST_DAYS_AHEAD):
+            if headings := [
+                heading
+                for heading in self.overview.headings(subject.id, today - days * DAY, today)
+                if run in (None, heading.run.name)
+                and heading.run.issued_at <= latest
+                and ((lead := (today - heading.run.day).days) <= 1 or lead in heading.energy)
+            ]:
+                return headings
+        return []
+
+    def forecast(self, subject: Subject, run: str | None = None) -> Forecast | None:
+        """The newest forecast that covers today, or the newest of one run."""
+        if not (headings := self.covering_today(subject, run)):
+            return None
+        newest = headings[-1].run
+        issued = self.store.forecasts.issued(subject.id, newest.day, newest.day)
+        return next(forecast for forecast in issued if forecast.run == newest)
+
+    def corrected(self, subject: Subject, first: date, last: date) -> set[tuple[date, str]]:
+        """The day and name of each run of these days that rested on settings since corrected."""
+        return lineage.corrected(subject, self.store, first, last)
+
+    def is_corrected(self, subject: Subject, run: Run) -> bool:
+        """Whether a run rested on settings since corrected."""
+        return (run.day, run.name) in self.corrected(subject, run.day, run.day)
+
     def fleet(self, subjects: Sequence[Subject]) -> list[Summary]:
-        """Worst first: those with no forecast, then by status, number of problems and skill."""
+        """Summaries, worst first: no forecast, then by status, number of problems and skill."""
         return sorted(
             map(self.summary, subjects),
             key=lambda s: (
@@ -119,13 +128,16 @@ class View:
         )
 
     def summary(self, subject: Subject) -> Summary:
-        today = self.today(subject)
-        headings = self.overview.headings(subject.id, today - DAY, today)
+        """A subject's status and daily energy. It unpacks no forecast, so a fleet's are quick."""
+        today, schedule = self.today(subject), self.settings.schedule
+        headings = self.covering_today(subject)
+        updates = update_standing(self.store, schedule, subject, self.now)
         score = self.overview.day_ahead_score(subject.id, "30d") or {}
         problems = [
-            *self._forecast_problems(subject, headings),
-            *self._input_problems(subject),
-            *_skill_problems(score),
+            *forecast_problems(subject, headings, schedule, self.now),
+            *(self._serving_problems(subject, headings[-1], updates) if headings else ()),
+            *input_problems(subject, self.store, self.now),
+            *skill_problems(score),
         ]
         newest, energy = headings[-1] if headings else None, {}
         if newest:
@@ -142,9 +154,11 @@ class View:
             tomorrow_kwh=energy.get(today + DAY),
             skill_30d=score.get("skill"),
             next_run=self._next_run(subject),
+            updated_at=updates.last_at if updates else None,
         )
 
     def detail(self, subject: Subject) -> Detail:
+        """A subject's summary, with its data health and sources."""
         health = self.store.reports.get(subject.id, "health") or {}
         sources = self.store.reports.get(subject.id, "sources") or {}
         serving = self.store.models.usable(subject, self.now) if isinstance(subject, Site) else []
@@ -174,59 +188,17 @@ class View:
         at, name = min(entry for entry in times if entry[0] > self.now)
         return NextRun(run=name, at=at)
 
-    def _forecast_problems(self, subject: Subject, headings: list[Heading]) -> Iterator[Problem]:
-        schedule, today, zone = self.settings.schedule, self.today(subject), subject.zone
-        if not headings:
-            detail = "Nothing that was published covers today. If this lasts, see the log."
-            yield Problem(
-                code="no_forecast", severity="critical", title="No forecast", detail=detail
+    def _serving_problems(
+        self, subject: Subject, newest: Heading, updates: UpdateStanding | None
+    ) -> Iterator[Problem]:
+        run, stamp = (newest.run.day, newest.run.name), self._report_stamps.get(subject.id)
+        if self.marks.is_corrected(self.settings, self.store, subject, run, stamp):
+            detail = "The forecast rests on settings since corrected. A new one is due."
+            yield problem("settings_corrected", detail)
+        if updates and updates.overdue:
+            last = updates.last_at and updates.last_at.astimezone(subject.zone)
+            since = f"since {last:%Y-%m-%d %H:%M}" if last else "yet"
+            detail = (
+                f"There has been no intraday update {since}, though the sun is up. See the log."
             )
-            return
-        runs = [
-            h.run for h in headings if h.run.day == today and not h.run.name.startswith(INTERIM)
-        ]
-        deadline = local_instant(today, schedule.deadline, zone)
-        if not runs and self.now > deadline:
-            detail = f"The {schedule.of_record} run was due by {schedule.deadline:%H:%M}."
-            yield Problem(code="overdue", severity="critical", title="Overdue", detail=detail)
-        newest = headings[-1]
-        missed = runs and runs[0].issued_at > deadline
-        if missed or newest.run.late:
-            run = runs[0] if missed else newest.run
-            when = f"{run.issued_at.astimezone(zone):%A at %H:%M}"
-            what = "The day's first forecast" if missed else f"The {run.name} run"
-            yield _warning("late", "Late", f"{what} came out on {when}, after the deadline.")
-        if newest.fallback > best_level(subject):
-            detail = f"Some or all hours rest on {FALLBACKS[newest.fallback]}."
-            yield _warning("fallback", "On a fallback", detail)
-        if newest.stale_weather:
-            detail = "No weather source had a fresh forecast for the last run."
-            yield _warning("stale_weather", "Stale weather", detail)
-        for name, reason in newest.stood_aside.items():
-            if reason.startswith("failed"):
-                yield _warning("member_failed", "Member failed", f"{name} {reason}")
-
-    def _input_problems(self, subject: Subject) -> Iterator[Problem]:
-        for name, last in (self.store.reports.get(subject.id, "sources") or {}).items():
-            if last["error"]:
-                yield _warning("source_failing", "Source failing", f"{name}: {last['error']}")
-        for task, count, error in self.overview.failures(subject.id, self.today(subject)):
-            times = "once" if count == 1 else f"{count} times in a row"
-            yield _warning("task_failing", "Task failing", f"{task} failed {times}: {error}")
-        health = self.store.reports.get(subject.id, "health")
-        if health and all(site.measurements for site in sites_of(subject)):
-            until, zone = _instant(health["measured_until"]), subject.zone
-            limit = day_start(self.today(subject) - SILENT_DAYS * DAY, zone) * 3600
-            if until is None or until.timestamp() <= limit:
-                since = f"since {until.astimezone(zone):%Y-%m-%d %H:%M}" if until else "lately"
-                detail = f"Nothing was measured {since}."
-                yield _warning("stale_measurements", "Stale measurements", detail)
-        if (ratio := (health or {}).get("performance_ratio")) is not None and ratio < LOW_OUTPUT:
-            detail = f"For three days, output has been at most {ratio:.0%} of what is usual."
-            yield _warning("underproducing", "Low output", detail)
-
-
-def _skill_problems(score: Mapping[str, Any]) -> Iterator[Problem]:
-    if (score.get("skill") or 0) < 0 and score["hours"] >= TELLING_HOURS:
-        detail = f"Over 30 days the error was {-score['skill']:.0%} above that of persistence."
-        yield _warning("below_persistence", "Worse than persistence", detail)
+            yield problem("updates_stopped", detail)

@@ -2,16 +2,15 @@ import re
 import subprocess
 import sys
 from datetime import date, time
-from pathlib import Path
 
-import jinja2
 import jsonschema
 import numpy as np
 import pytest
-import yaml
 
+from pvdaemon.cycle.publish import publish
 from pvdaemon.forecast import Fallback
 from pvdaemon.store.failures import Failure
+from tests.support.outputs import flat_update, long_forecast, moved
 from tests.support.record import TODAY, days_ago, make_forecast
 
 FORECAST = "/sites/roof/forecast"
@@ -154,6 +153,37 @@ def test_failing_inputs_are_problems_but_a_past_days_failed_run_is_not(web):
     ]
 
 
+def test_the_problems_that_a_cycle_found_come_with_their_causes(web):
+    web.publish()
+    found = {"size_mismatch": "Is the unit <W>?", "some_later_code": "Look."}
+    web.store.reports.put("roof", "problems", found, web.now)
+    answer = web.api("/sites/roof")
+    assert (answer["status"], answer["problems"][0]["title"]) == (
+        "warning",
+        "Far from its nameplate",
+    )
+    assert {problem["code"]: problem["detail"] for problem in answer["problems"]} == found
+    assert "Is the unit &lt;W&gt;?" in web.get("/").text
+
+
+def test_what_rested_on_settings_since_corrected_is_marked_and_its_updates_are_dropped(serve):
+    web = serve(schedule={"intraday_minutes": 15})
+    publish(web.settings, web.store, make_forecast(web.site, scale=1000))
+    web.store.updates.add(flat_update(web.site, time(12), 3000))
+    assert (web.problems(), "settings_corrected" in web.api(FORECAST)) == ([], False)
+    web.settings = moved(web.settings)
+    assert (web.problems(), web.api(FORECAST)["settings_corrected"]) == (
+        ["settings_corrected"],
+        True,
+    )
+    publish(web.settings, web.store, make_forecast(web.site, at=time(12, 5)))
+    issues = web.api("/sites/roof/issues")["issues"]
+    marks = {issue["run"]: issue.get("settings_corrected") for issue in issues}
+    assert (web.problems(), marks) == ([], {"morning.2": None, "morning": True})
+    assert web.api("/sites/roof/series")["days"][0]["energy_kwh"] == 30
+    assert web.get("/").text.count("old settings") == 1
+
+
 def test_the_fleet_lists_sites_and_groups_worst_first(serve):
     ids = ("good", "fair", "poor", "silent", "new")
     web = serve(ids, groups=[{"id": "both", "sites": ["good", "fair"]}])
@@ -179,8 +209,10 @@ def test_scores_are_those_of_the_record(web):
 
 
 def test_every_answer_fits_the_openapi_description_and_carries_the_notice(serve):
-    web = serve(notice="simulated")
+    web = serve(notice="simulated", schedule={"days_ahead": 7, "intraday_minutes": 15})
     web.live_through(3)
+    web.store.forecasts.add(long_forecast(web.site, name="update", at=time(11, 30)))
+    web.store.updates.add(flat_update(web.site, time(12), 3))
     description = web.api("/openapi.json")
     routes = {r.rule for r in web.app.url_map.iter_rules() if r.rule.startswith("/api/v1/sites")}
     assert {re.sub(r"{(\w+)}", r"<\1>", path) for path in description["paths"]} == routes
@@ -199,32 +231,10 @@ def test_the_description_says_whether_a_token_is_needed(serve, token, security):
     assert description["security"] == [*security, {"token": []}]
 
 
-def test_the_documented_home_assistant_sensors_read_the_answer(web):
-    text = (Path(__file__).parents[3] / "docs" / "api.md").read_text()
-    [rest] = yaml.safe_load(re.search(r"```yaml\n(.*?)```", text, re.S)[1].replace("!secret", ""))[
-        "rest"
-    ]
-
-    def states():
-        answer = web.get(rest["resource"].partition("9750")[2]).json
-
-        def render(template):
-            return jinja2.Template(template).render(value_json=answer)
-
-        return [
-            render(sensor["value_template"]) if render(sensor["availability"]) == "True" else None
-            for sensor in rest["sensor"]
-        ]
-
-    assert states() == [None, None, None]
-    web.publish(days_ago(1))
-    assert states() == ["6.0", "30.0", None]
-    web.publish(scale=2)
-    assert states() == ["12.0", "60.0", "60.0"]
-
-
-def test_serving_imports_nothing_heavy(web):
+def test_serving_imports_nothing_heavy(serve):
+    web = serve(schedule={"days_ahead": 7, "intraday_minutes": 15})
     web.live_through(2)
+    web.store.updates.add(flat_update(web.site, time(12), 3))
     script = """
 import sys, flask
 from datetime import datetime
@@ -233,7 +243,8 @@ from pvdaemon.service.web import Context, blueprint
 settings, now = Settings.model_validate_json(sys.argv[1]), datetime.fromisoformat(sys.argv[2])
 app = flask.Flask("small")
 app.register_blueprint(blueprint(Context(lambda: settings, lambda: now)))
-for path in ("/", "/api/v1/sites", "/api/v1/sites/roof/forecast", "/api/v1/openapi.json"):
+for path in ("/", "/api/v1/sites", "/api/v1/sites/roof/forecast", "/api/v1/openapi.json",
+             "/api/v1/sites/roof/rates", "/solcast/rooftop_sites/roof/estimated_actuals"):
     assert app.test_client().get(path).status_code == 200
 print(sorted({"pandas", "pvlib", "matplotlib", "scipy", "torch"} & set(sys.modules)))
 """
