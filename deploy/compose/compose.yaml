@@ -23,6 +23,7 @@ x-daemon: &daemon
     PVDAEMON_INFLUXDB__URL: http://influxdb:8086
     PVDAEMON_INFLUXDB__ORG: pvdaemon
     PVDAEMON_INFLUXDB__BUCKET: pv
+    PVDAEMON_INFLUXDB__QUARTER_HOURS: "true"
     PVDAEMON_INFLUXDB__TOKEN_FILE: /run/secrets/influxdb-token
   secrets: [influxdb-token]
 
