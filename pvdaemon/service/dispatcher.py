@@ -1,11 +1,11 @@
-"""Handing due jobs to workers: the nearest deadline first, and training only in the gaps."""
+"""Handing due jobs to workers: the nearest deadline first, and all else only in the gaps."""
 
 from __future__ import annotations
 
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,9 +17,11 @@ import structlog
 from pvdaemon.config import Settings
 from pvdaemon.config.settings import INTERIM
 from pvdaemon.errors import PvdaemonError, StateError
-from pvdaemon.execution.workers import WorkerError, Workers
-from pvdaemon.service.agenda import MINUTE, SECOND, Agenda, Plan
-from pvdaemon.service.jobs import Job, Kind, perform
+from pvdaemon.execution.workers import Workers
+from pvdaemon.service.agenda import Agenda
+from pvdaemon.service.attempts import Attempts
+from pvdaemon.service.jobs import Job, Kind, Lane, perform
+from pvdaemon.service.plan import MINUTE, Plan
 from pvdaemon.service.remote import RemoteJobs
 from pvdaemon.sources.weather import feeds_of
 from pvdaemon.store import Store
@@ -28,7 +30,7 @@ from pvdaemon.timeline import DAY
 
 log = structlog.get_logger(__name__)
 
-BACKGROUND_NICENESS = 10
+UPDATE_NICENESS, BACKGROUND_NICENESS = 5, 10
 FEWEST_RETRAININGS = 10
 """A day's allowance, however small the fleet. Below it there is no load worth spreading."""
 FEED_WAIT_SECONDS = 20
@@ -58,16 +60,20 @@ class Dispatcher:
         remote: RemoteJobs | None = None,
     ) -> None:
         self._store, self._wake, self._remote = store, wake, remote
-        self._background = Workers(settings.compute.workers, niceness=BACKGROUND_NICENESS)
-        # One more, which only a fallback may use: hung runs can hold all of the others.
-        self._forecasting = Workers(self._background.count + 1)
-        self._failures = store.failures.all()
+        chores = Workers(settings.compute.workers, niceness=BACKGROUND_NICENESS)
+        self._room = chores.count
+        self._workers = {
+            # One more, which only a fallback may use: hung runs can hold all of the others.
+            Lane.RUNS: Workers(self._room + 1),
+            Lane.UPDATES: Workers(self._room, niceness=UPDATE_NICENESS),
+            Lane.CHORES: chores,
+        }
+        self._attempts = Attempts(store)
+        self._newest_change = 0
         self._running: list[Running] = []
         self._retrained: tuple[date, int] = date.min, 0
         self._last_tick = datetime.min.replace(tzinfo=UTC)
         self.waiting = 0
-        self.failures = dict(self._failures)
-        """A copy for other threads. It is right even when a full disk keeps it out of the store."""
         self.started = False
         """Every site has had a forecast, or a try at one."""
         self.adopt(settings)
@@ -76,9 +82,14 @@ class Dispatcher:
     def running(self) -> int:
         return len(self._running)
 
+    @property
+    def failures(self) -> Mapping[tuple[str, str], Failure]:
+        """By site and task. Any thread may read it."""
+        return self._attempts.snapshot
+
     def adopt(self, settings: Settings) -> None:
         self._settings = settings
-        self._agenda = Agenda(settings, self._store, self._failures)
+        self._agenda = Agenda(settings, self._store, self._attempts.failures)
         self._sites = {site.id: site for site in settings.sites}
         self._groups = {group.id: (group, settings.portfolio(group)) for group in settings.groups}
         self._groups_of: dict[str, list[str]] = defaultdict(list)
@@ -98,30 +109,41 @@ class Dispatcher:
         self._last_tick = now
         ended = [running for running in self._running if running.future.done()]
         succeeded = [running.job for running in ended if self._finish(running, now)]
+        self._newest_change, changed = self._store.changes.sites_since(self._newest_change)
+        for name in changed:
+            self._expire(name, now)
         for name in [name for name, until in self._plan_ends.items() if until <= now]:
+            with suppress(StateError):  # a full disk must not stop the planning
+                self._store.ahead.set_aside(name, now)
             self._plan(name, now)
         self._interrupt(now)
         self._start_due(now)
         self.started = self.started or all(
             name in self._agenda.done
-            and (self._agenda.done[name].covered or (name, f"run:{INTERIM}") in self._failures)
+            and (self._agenda.done[name].covered or (name, f"run:{INTERIM}") in self.failures)
             for name in self._sites
         )
         return succeeded
 
     def close(self, grace_seconds: float) -> None:
         """Runs under way may finish. Whatever is cut short is due again at the next start."""
-        self._background.abort()
+        self._workers[Lane.CHORES].abort()
+        self._workers[Lane.UPDATES].abort()
         end = time.monotonic() + grace_seconds
         for running in list(self._running):
             with suppress(Exception):
                 running.future.result(max(end - time.monotonic(), 0) if running.job.run else 0)
             running.on.kill(running.future)
-        self._forecasting.abort()
+        self._workers[Lane.RUNS].abort()
 
     def _expire_plans(self) -> None:
         names = (*self._sites, *self._groups)
         self._plan_ends = dict.fromkeys(names, datetime.min.replace(tzinfo=UTC))
+
+    def _expire(self, name: str, now: datetime) -> None:
+        """Have a site or group planned again, and the groups that it belongs to."""
+        for other in (name, *self._groups_of.get(name, ())) if name in self._plan_ends else ():
+            self._plan_ends[other] = now
 
     def _plan(self, name: str, now: datetime) -> list[Job]:
         try:
@@ -134,7 +156,7 @@ class Dispatcher:
         except Exception:
             log.exception("cannot tell what is due", site=name)
             plan = Plan(now, now + MINUTE)
-        self._plan_ends[name] = plan.until
+        self._plan_ends |= {name: plan.until, **dict.fromkeys(plan.woken, now)}
         if plan.jobs:
             self._due[name] = plan.jobs
         else:
@@ -146,54 +168,24 @@ class Dispatcher:
         self._running.remove(running)
         if job.site not in self._plan_ends:
             return False
-        for name in (job.site, *self._groups_of.get(job.site, ())):
-            self._plan_ends[name] = now
+        self._expire(job.site, now)
+        self._agenda.note_end(job, error is None)
         if error and job.kind is Kind.RETRAINING:
             self._retrained = date.min, 0
         if error and running.gave_way:
             log.info("training gave way to a forecast", site=job.site)
             return False
-        if error is None and job.kind is not Kind.RESCORING and now >= running.at:
+        if error is None and job.subject and now >= running.at:
             # Or it would start again at once, for ever.
-            again = {(due.task, due.subject) for due in self._plan(job.site, running.at)}
+            again = {due.identity for due in self._plan(job.site, running.at)}
             self._plan_ends[job.site] = now
-            if (job.task, job.subject) in again:
+            if job.identity in again:
                 error = PvdaemonError("The job finished, and left nothing on record")
         if error:
-            self._note_failure(job, error, now)
+            self._attempts.note_failure(job, error, now)
         else:
-            self._note_success(job)
+            self._attempts.note_success(job, self._settings.schedule.runs)
         return error is None
-
-    def _note_failure(self, job: Job, error: BaseException, now: datetime) -> None:
-        before = self._failures.get((job.site, job.task))
-        count = before.count + 1 if before and before.subject == job.subject else 1
-        expected = isinstance(error, PvdaemonError)
-        text = str(error) if expected else f"{type(error).__name__}: {error}"
-        facts = {"site": job.site, "task": job.task, "attempt": count, "error": text}
-        log.error("job failed", **facts, **({} if expected else {"exc_info": error}))
-        # Dated before the cutoff, the failure lets the fallback follow without a pause.
-        at = min(now, job.stop_at - SECOND) if job.stop_at else now
-        failure = Failure(job.subject, count, at, text, isinstance(error, WorkerError))
-        self._failures[job.site, job.task] = failure
-        self.failures = dict(self._failures)
-        # The back-off must hold on a full disk too, so the store only mirrors it.
-        with suppress(StateError):
-            self._store.failures.put(job.site, job.task, failure)
-
-    def _note_success(self, job: Job) -> None:
-        moot = {job.task}
-        if job.run:
-            moot.add(f"run:{INTERIM}")
-            for task in (f"run:{name}" for name in self._settings.schedule.runs):
-                failure = self._failures.get((job.site, task))
-                if failure and failure.subject != job.subject:
-                    moot.add(task)
-        for task in moot:
-            if self._failures.pop((job.site, task), None):
-                self.failures = dict(self._failures)
-                with suppress(StateError):
-                    self._store.failures.clear(job.site, task)
 
     def _interrupt(self, now: datetime) -> None:
         held_up: set[str] = set()
@@ -216,9 +208,9 @@ class Dispatcher:
         self.waiting = len(runs) + len(others)
 
     def _queues(self, now: datetime) -> tuple[list[Job], list[Job]]:
-        busy = {(running.job.site, bool(running.job.run)) for running in self._running}
+        busy = {(running.job.site, running.job.lane) for running in self._running}
         jobs = [job for due in self._due.values() for job in due]
-        jobs = [job for job in jobs if (job.site, bool(job.run)) not in busy]
+        jobs = [job for job in jobs if (job.site, job.lane) not in busy]
         if any(job.kind is Kind.RETRAINING for job in jobs) and not self._may_retrain(now):
             jobs = [job for job in jobs if job.kind is not Kind.RETRAINING]
         jobs.sort(key=lambda job: job.rank)
@@ -249,9 +241,11 @@ class Dispatcher:
         return left
 
     def _in_the_way(self, job: Job) -> bool:
+        """Whether a job other than a run must wait for one under way at the same site or feed."""
         feeds = self._feeds[job.site] if job.task == "training" else set()
         return not job.run and any(
-            other.job.site == job.site or (other.job.run and other.feeds & feeds)
+            (other.job.site == job.site and other.job.lane in (Lane.RUNS, job.lane))
+            or (other.job.run and other.feeds & feeds)
             for other in self._running
         )
 
@@ -259,19 +253,19 @@ class Dispatcher:
         urgent = job.kind in (Kind.FALLBACK, Kind.GROUP)
         threads = self._remote.threads if self._remote else 0
         # A retry stays local, in case the cluster was the cause.
-        if threads and not (urgent or job.failures or job.kind is Kind.RESCORING):
+        if threads and not (urgent or job.failures or job.kind in (Kind.RESCORING, Kind.UPDATE)):
             there = [other.job for other in self._running if other.on is self._remote]
             trainings = sum(not other.run for other in there)
             if not (job.run and trainings >= threads):
                 room = threads if job.run else max(threads - 1, 1)
                 return self._remote if len(there) < room else None
-        workers = self._forecasting if job.run else self._background
+        workers = self._workers[job.lane]
         in_use = sum(other.on is workers for other in self._running)
-        return workers if in_use < self._background.count + urgent else None
+        return workers if in_use < self._room + urgent else None
 
     def _start(self, job: Job, on: Workers | RemoteJobs, now: datetime) -> None:
         # Only what the job needs travels: a fleet's settings take longer to copy than a run takes.
-        if job.kind is Kind.GROUP:
+        if job.site in self._groups:
             group, portfolio = self._groups[job.site]
             part = {"sites": portfolio.sites, "groups": (group,)}
         else:

@@ -32,6 +32,19 @@ class Kind(Enum):
     """For a site without full models for its settings."""
     RETRAINING = auto()
     RESCORING = auto()
+    UPDATE = auto()
+    """An intraday update, of a site or a group."""
+
+
+class Lane(Enum):
+    """Which workers do a job. A site has at most one job under way in each lane."""
+
+    RUNS = auto()
+    UPDATES = auto()
+    CHORES = auto()
+
+
+TASKS = {Kind.RESCORING: "rescoring", Kind.UPDATE: "intraday"}
 
 
 @dataclass(frozen=True)
@@ -46,12 +59,22 @@ class Job:
     stop_at: datetime | None = None
     """When the job must give way: to the fallback, or to a run that admits to being late."""
     failures: int = 0
+    occasion: tuple[int, ...] = ()
+    """What tells it from an earlier job at the same subject, such as the run that it follows."""
 
     @property
     def task(self) -> str:
-        if self.run:
-            return f"run:{self.run}"
-        return "rescoring" if self.kind is Kind.RESCORING else "training"
+        """The name that its failures are kept under."""
+        return f"run:{self.run}" if self.run else TASKS.get(self.kind, "training")
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """Equal for two attempts at the same piece of work."""
+        return self.task, self.subject, self.occasion
+
+    @property
+    def lane(self) -> Lane:
+        return Lane.RUNS if self.run else Lane.UPDATES if self.kind is Kind.UPDATE else Lane.CHORES
 
 
 def perform(
@@ -65,6 +88,9 @@ def perform(
     with Store(settings.state_dir) as store:
         if kind is Kind.RESCORING:
             run_rescoring(settings, site, store, at)
+            return
+        if kind is Kind.UPDATE:
+            _update(settings, at, store)
             return
         if name is None:
             run_training(settings, site, store, at, compute=compute)
@@ -96,3 +122,12 @@ def _total(settings: Settings, run: Run, store: Store) -> None:
 
     if run_group(settings, settings.groups[0], run, store) is None:
         raise PvdaemonError("None of the group's sites has a forecast from today")
+
+
+def _update(settings: Settings, at: datetime, store: Store) -> None:
+    from pvdaemon.cycle.intraday import run_group_update, run_update
+
+    if settings.groups:
+        run_group_update(settings, settings.groups[0], store, at)
+    else:
+        run_update(settings, settings.sites[0], store, at)

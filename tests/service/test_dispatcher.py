@@ -1,8 +1,6 @@
 """The scheduling rules, on the real store. The test plays the workers."""
 
 from collections import Counter
-from concurrent.futures import Future
-from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
@@ -10,123 +8,10 @@ from hypothesis import given
 from hypothesis import settings as examples
 from hypothesis import strategies as st
 
-from pvdaemon.config import Settings
-from pvdaemon.cycle.schedule import run_named
-from pvdaemon.errors import SourceError, StateError
-from pvdaemon.execution.workers import WorkerError
+from pvdaemon.errors import StateError
 from pvdaemon.service import dispatcher
 from pvdaemon.service.jobs import Kind
-from pvdaemon.store import Store
-from tests.support.plants import ROOF
-
-METER = {"measurements": {"source": "file", "path": "unread.csv"}}
-CRASH, OUTAGE = WorkerError("The worker died"), SourceError("No fresh weather")
-
-
-def at(clock, day=20):
-    return datetime.fromisoformat(f"2024-05-{day}T{clock}Z")
-
-
-def site(name, **changes):
-    return {**ROOF, "id": name, "timezone": "UTC", **changes}
-
-
-@dataclass
-class Given:
-    kind: Kind
-    run: str | None
-    settings: Settings
-    at: datetime
-    future: Future
-
-    @property
-    def site(self):
-        return (self.settings.groups or self.settings.sites)[0].id
-
-
-class Bench:
-    def __init__(self, folder, monkeypatch, sites, workers=1, **more):
-        self.settings = Settings.model_validate({"sites": sites, **more})
-        self.store, self.given = Store(folder, durable=False), []
-        bench = self
-
-        class Pretence:
-            def __init__(self, count, niceness=0):
-                self.count = count or workers
-
-            def submit_within(self, seconds, call):
-                bench.given.append(Given(*call.args, Future()))
-                return bench.given[-1].future
-
-            def kill(self, future, because="was stopped"):
-                future.set_exception(WorkerError(because))
-
-        monkeypatch.setattr(dispatcher, "Workers", Pretence)
-        self.restart()
-
-    def restart(self):
-        self.dispatcher = dispatcher.Dispatcher(self.settings, self.store, lambda: None)
-
-    @property
-    def running(self):
-        return [job for job in self.given if not job.future.done()]
-
-    def tick(self, now):
-        """What runs now. A job that is stopped frees its place at the next tick."""
-        self.dispatcher.tick(now)
-        self.dispatcher.tick(now)
-        return [(job.site, job.run, job.kind) for job in self.running]
-
-    def record(self, name, run, now, zone=UTC):
-        run = run_named(self.settings.schedule, run, now, zone)
-        self.store.database.execute(
-            "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, 0, 0, 0, 0, '{}', '[]', '')",
-            *(name, run.day.isoformat(), run.name, now.timestamp(), run.late),
-        )
-        self.store.reports.put(name, "health", {}, now)
-
-    def train(self, subject, now, provisional=False):
-        self.store.database.execute(
-            "INSERT INTO models VALUES (NULL, ?, ?, ?, 'accepted', '', ?, '[]', '')",
-            *(subject.id, now.timestamp(), subject.fingerprint, provisional),
-        )
-
-    def succeed(self, job):
-        if job.run:
-            self.record(job.site, job.run, job.at, job.settings.sites[0].zone)
-        elif job.kind is Kind.RESCORING:
-            self.store.reports.put(job.site, "health", {}, job.at)
-        else:
-            self.train(job.settings.sites[0], job.at)
-        job.future.set_result(None)
-
-    def fail(self, error, now):
-        self.running[0].future.set_exception(error)
-        return self.tick(now)
-
-    def work(self, now):
-        """Let all succeed that is due. Returns it in the order it was given out."""
-        done = []
-        while self.tick(now):
-            done.append(self.running[0])
-            self.succeed(done[-1])
-        return done
-
-    def runs(self):
-        return self.store.database.rows("SELECT site, day, name, late FROM runs ORDER BY id")
-
-
-@pytest.fixture
-def bench(tmp_path, monkeypatch):
-    """Sites whose last forecast is yesterday's, unless `new`."""
-
-    def make(*sites, new=False, **more):
-        made = Bench(tmp_path, monkeypatch, sites or [site("a")], **more)
-        for subject in () if new else (*made.settings.sites, *made.settings.groups):
-            made.record(subject.id, "update", at("11:30", 19))
-        return made
-
-    return make
+from tests.support.bench import CRASH, METER, OUTAGE, Bench, at, site
 
 
 def test_each_run_goes_out_once_at_its_time(bench):
@@ -348,11 +233,19 @@ def test_a_job_that_leaves_no_record_is_not_repeated_at_once(bench):
     assert "nothing on record" in b.store.failures.all()["a", "run:interim"].error
 
 
-def test_a_clock_set_back_repeats_nothing_and_postpones_nothing(bench):
+def test_runs_that_a_wrong_clock_dated_ahead_stand_in_for_no_real_one(bench):
     b = bench()
     b.work(at("09:00"))
-    b.tick(at("09:00", 28))
-    b.fail(OUTAGE, at("09:00", 28))
-    b.work(at("09:00", 28))
-    assert b.work(at("08:00")) == b.work(at("09:00")) == []
-    assert [job.run for job in b.work(at("09:00", 21))] == ["morning"]
+    b.tick(at("09:00", 22))
+    b.fail(OUTAGE, at("09:00", 22))
+    b.work(at("09:10", 22))
+    assert ("a", "2024-05-22", "morning", 0) in b.runs()
+    assert b.work(at("09:05")) == []
+    for day in (21, 22):
+        assert [job.run for job in b.work(at("09:00", day))] == ["morning"]
+
+
+def test_a_clock_set_back_by_minutes_repeats_nothing(bench):
+    b = bench()
+    b.work(at("09:00"))
+    assert b.work(at("08:55")) == b.work(at("09:00")) == []

@@ -1,0 +1,83 @@
+"""When a site is due for the work that is done between runs: training and rescoring."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from functools import partial
+
+from pvdaemon.config import Schedule, Site
+from pvdaemon.cycle.lineage import reading_due
+from pvdaemon.cycle.schedule import training_due
+from pvdaemon.service.jobs import Job, Kind
+from pvdaemon.service.plan import OTHER_BACK_OFF, Plan, failure_at
+from pvdaemon.store import Store
+from pvdaemon.store.failures import Failure
+from pvdaemon.store.versions import Status
+from pvdaemon.timeline import DAY
+
+RESCORING_SECONDS = 3 * 3600
+REREADING, FIRST_TRAINING, RESCORING, RETRAINING = range(4)
+"""The order in which a fleet's chores are done."""
+
+
+class Chores:
+    def __init__(
+        self, schedule: Schedule, store: Store, failures: Mapping[tuple[str, str], Failure]
+    ) -> None:
+        self._schedule, self._store = schedule, store
+        self._failure = partial(failure_at, failures)
+
+    def training(
+        self, plan: Plan, site: Site, deadlines: Sequence[datetime]
+    ) -> tuple[Job | None, bool]:
+        """The job, if any, and whether the site has no models. `deadlines` are its due runs'."""
+        if site.measurements is None:
+            return None, False
+        store, fingerprint = self._store, site.fingerprint
+        history = store.models.history(site.id, plan.now, 1)
+        last = history[0] if history and history[0].fingerprint == fingerprint else None
+        untrained = last is None or not (
+            last.status is Status.ACCEPTED or store.models.usable(site, plan.now)
+        )
+        if not (untrained or training_due(site, store, plan.now, self._schedule.days_ahead)):
+            return None, False
+        failure = self._failure(site.id, "training", fingerprint)
+        if not plan.rested(failure, OTHER_BACK_OFF):
+            return None, untrained
+        count = failure.count if failure else 0
+        if last is None or untrained:
+            deadline = min(deadlines, default=plan.now + DAY)
+            kind, rank = Kind.TRAINING, (FIRST_TRAINING, count, deadline.timestamp())
+        else:
+            # Only a training that is due by age alone can wait for its day in the fleet's week.
+            age = (
+                plan.now.astimezone(site.zone).date() - last.trained_at.astimezone(site.zone).date()
+            )
+            whole = not last.provisional and last.status not in (Status.DAMAGED, Status.OUTDATED)
+            routine = whole and age.days >= site.models.retrain_days
+            kind = Kind.RETRAINING if routine else Kind.TRAINING
+            rank = (RETRAINING, count, last.trained_at.timestamp())
+        return Job(site.id, kind, fingerprint, rank, failures=count), untrained
+
+    def rereading(self, plan: Plan, site: Site) -> Job | None:
+        """A rescoring at once, if the site's settings have changed since its sources were read."""
+        if not reading_due(site, self._store):
+            return None
+        failure = self._failure(site.id, "rescoring", site.digest())
+        if not plan.rested(failure, OTHER_BACK_OFF):
+            return None
+        count = failure.count if failure else 0
+        return Job(site.id, Kind.RESCORING, site.digest(), (REREADING,), failures=count)
+
+    def rescoring(self, plan: Plan, site: Site) -> Job | None:
+        """A rescoring, in slots that the fleet shares so that one start of workers serves all."""
+        if site.measurements is None or reading_due(site, self._store):
+            return None
+        slot = int(plan.now.timestamp()) // RESCORING_SECONDS
+        scored_at = self._store.progress.scored_at(site.id)
+        if scored_at is not None and scored_at // RESCORING_SECONDS == slot:
+            return None
+        if not plan.rested(self._failure(site.id, "rescoring", ""), OTHER_BACK_OFF):
+            return None
+        return Job(site.id, Kind.RESCORING, "", (RESCORING,))
