@@ -54,16 +54,19 @@ def _subjects(settings: Settings) -> Iterator[_Subject]:
         words = ("true" if source else "false" for source in (measurements, weather))
         return {"kind": kind, **dict(zip(("measurements", "weather"), words, strict=True))}
 
+    def updating(subject: Site | Portfolio) -> tuple[str, ...]:
+        return ("intraday",) if is_updated_intraday(settings.schedule, subject) else ()
+
     for site in settings.sites:
         sources = [feed.name for feed in feeds_of(site)]
         yield _Subject(
             site,
             info("site", site.measurements, site.weather),
-            ("training", "rescoring") if site.measurements else (),
+            ("training", "rescoring", *updating(site)) if site.measurements else (),
             frozenset([*sources, "measurements"] if site.measurements else sources),
         )
     for group in map(settings.portfolio, settings.groups):
-        yield _Subject(group, info("group"))
+        yield _Subject(group, info("group"), updating(group))
 
 
 class Metrics:
@@ -132,7 +135,7 @@ class Metrics:
                 overdue=now > deadline and record not in today,
                 of_record=today.get(record),
                 newest=runs[-1] if runs else None,
-                training=progress.training(site, now) if subject.tasks else None,
+                training=progress.training(site, now) if "training" in subject.tasks else None,
                 failures=_counts(failed.get(site, {}), subject.tasks, day),
                 sources=subject.sources,
                 report_stamp=stamps.get(site),

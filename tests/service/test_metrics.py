@@ -153,8 +153,8 @@ def test_later_leads_and_updates_add_the_stated_series_and_only_when_they_are_on
     key = {"lead_minutes": "60", "window": "7d", "reference": "smart_persistence"}
     assert values(text, "intraday_skill_ratio", **key) == [0.25]
     assert values(text, "intraday_last_update_timestamp_seconds") == [NOW.timestamp()]
-    assert "adds 7 × `days_ahead` − 5, intraday\nupdates add up to 38" in MANUAL
-    assert text.count('site="roof"') - scrape().count('site="roof"') == 7 * 14 - 5 + 38
+    assert "adds 7 × `days_ahead` − 5, intraday\nupdates add up to 39" in MANUAL
+    assert text.count('site="roof"') - scrape().count('site="roof"') == 7 * 14 - 5 + 39
     names = [set(re.findall(r"^pvdaemon_\w+", one, re.M)) for one in (before, scrape())]
     assert names[0] == names[1]
     for now, overdue in (("10:59", 0), ("11:00", 1), ("23:00", 0)):

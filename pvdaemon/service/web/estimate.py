@@ -83,9 +83,16 @@ def estimate(view: View, subject: Subject, minutes: int, past_days: int = 0) -> 
         corrected = view.corrected(subject, first - DAY, newest.run.day)
         earlier = {f.run.day: f for f in issued if (f.run.day, f.run.name) not in corrected}
     updates = updates_since(view, subject, first)
-    layers = [
-        best_estimate(f, updates, minutes, subject.limit_kw) for f in (*earlier.values(), newest)
-    ]
+    forecasts = [*earlier.values(), newest]
+    # Each forecast counts until the next one starts.
+    ends = [*(forecast.power.start * 3600 for forecast in forecasts[1:]), np.inf]
+    layers = []
+    for forecast, end in zip(forecasts, ends, strict=True):
+        start = forecast.power.start * 3600
+        its = [
+            update for update in updates if start < update.steps.end and update.steps.start < end
+        ]
+        layers.append(best_estimate(forecast, its, minutes, subject.limit_kw))
     steps = reduce(Stepped.overlaid, layers, layers[-1].between(layers[0].start, layers[-1].end))
     last = newest.run.day + newest.leads[-1] * DAY
     update = updates[-1] if updates else None
