@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import math
 import re
 from datetime import timedelta, timezone, tzinfo
 from typing import Literal, Self
@@ -14,15 +15,19 @@ from pvdaemon.config.readings import (
     FORECAST,
     MEASURED,
     Column,
-    Names,
+    Headings,
     Sampled,
     Text,
+    Where,
     check_columns,
 )
 from pvdaemon.config.section import Identifier, LocalPath
 
 SOLAR = "solar"
 """In place of a time zone: true solar time at the site."""
+
+FILE_NAME = "@file"
+"""In `where`, in place of a heading: the file's name, matched as a glob."""
 
 
 def zone_named(name: str) -> tzinfo:
@@ -42,16 +47,34 @@ def zone_named(name: str) -> tzinfo:
 class FileSource(Sampled):
     source: Literal["file"]
     path: LocalPath
-    time_column: Names = Field((), max_length=2)
+    time_column: Headings = Field((), max_length=5)
     timezone: str | None = None
     columns: dict[str, Column] = Field(default_factory=dict)
-    where: dict[str, Text] = Field(default_factory=dict)
+    where: Where = Field(default_factory=dict)
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
     missing_values: tuple[Text, ...] = ()
     drop_skipped_hour: bool = False
+    heading_row: int | None = Field(None, ge=0, le=100_000)
+    """From 1, or 0 if there are no headings."""
+    ignore_offsets: bool = False
+    """Read the stamps on the clock of `timezone`, whatever offset they give."""
+
+    @model_validator(mode="after")
+    def _readable(self) -> Self:
+        if len(self.time_column) == 3:
+            raise ValueError(
+                "time_column is one column, a date and a time, or year, month, day, hour and minute"
+            )
+        for term in [Column(), *(t for column in self.columns.values() for t in column.terms())]:
+            lists = [v for v in (self.where | term.where).values() if not isinstance(v, str)]
+            if any(len({cell.lower() for cell in cells}) < len(cells) for cells in lists):
+                raise ValueError("where lists a value twice, which would count it twice")
+            if math.prod(map(len, lists)) > 1000:
+                raise ValueError("where lists over 1,000 devices. Export their total")
+        return self
 
     @field_validator("timezone")
     @classmethod

@@ -23,14 +23,15 @@ class Stretch(NamedTuple):
     hours: int
 
 
-def stretches(times: Ints) -> list[Stretch]:
+def stretches(*stamps: Ints) -> list[Stretch]:
     """The stretches of stamps in any order, from the earliest. Their ends are whole hours."""
-    if not len(times):
+    if not (held := [times for times in stamps if len(times)]):
         return []
-    low = int(times.min()) // 3600
-    seen = np.zeros(int(times.max()) // 3600 - low + 1, bool)
-    for start in range(0, len(times), 2**20):
-        seen[times[start : start + 2**20] // 3600 - low] = True
+    low = min(int(times.min()) for times in held) // 3600
+    seen = np.zeros(max(int(times.max()) for times in held) // 3600 - low + 1, bool)
+    for times in held:
+        for start in range(0, len(times), 2**20):
+            seen[times[start : start + 2**20] // 3600 - low] = True
     hours = np.flatnonzero(seen) + low
     runs = np.split(hours, np.flatnonzero(np.diff(hours) > FAR // 3600) + 1)
     return [Stretch(int(run[0]) * 3600, int(run[-1]) * 3600 + 3599, len(run)) for run in runs]

@@ -1,4 +1,4 @@
-"""Measurements and weather from CSV, Excel and Parquet files."""
+"""Measurements and weather from CSV, Excel, JSON and Parquet files."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ def _read(settings: FileSource, request: Request) -> Iterator[Batch]:
         # Imported only now: with nothing new, no parser is loaded.
         from pvdaemon.sources.files.archive import Archive
 
-        yield from Archive(settings, request.site, files, request.cursor).batches()
+        yield from Archive(settings, request.site, files, request.cursor, request.now).batches()
 
 
 def read_measurement_file(settings: FileSource, request: Request) -> Iterator[Batch]:

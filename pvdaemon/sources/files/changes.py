@@ -15,6 +15,9 @@ from pvdaemon.errors import InputError
 MAX_BYTES = 2 * 2**30
 """Of one source. Ten years of one-minute readings of power are about 130 MB of CSV."""
 
+MAX_WHOLE_BYTES = 64 * 2**20
+"""Of text that cannot be read in pieces: JSON, and tables whose times run across."""
+
 BLOCK = 2**20
 
 
@@ -24,10 +27,15 @@ class Found(NamedTuple):
     modified: int
 
 
-def too_large(path: Path, size: int) -> InputError:
+def too_large(
+    path: Path,
+    size: int,
+    limit: int = MAX_BYTES,
+    remedy: str = "Export fewer columns, fewer years or a longer step",
+) -> InputError:
+    unit, name = (2**30, "GiB") if limit >= 2**30 else (2**20, "MiB")
     return InputError(
-        f"{path} holds {size / 2**30:.1f} GiB, and the limit is {MAX_BYTES / 2**30:g} GiB. "
-        "Export fewer columns, fewer years or a longer step"
+        f"{path} holds {size / unit:.1f} {name}, and the limit is {limit / unit:g} {name}. {remedy}"
     )
 
 

@@ -40,17 +40,21 @@ def to_utc(wall: Ints, zone: tzinfo, end_labelled: bool = False) -> tuple[Ints, 
     if not changes:
         return wall - _offset(first, zone), skipped
     at, before, after = np.array(changes).T
-    # Until shown otherwise, a repeated time is in its first pass.
-    passed = np.searchsorted(at + np.maximum(before, after), wall, "right")
-    utc = wall - np.r_[before[0], after][passed]
-
     low, high = at + np.minimum(before, after), at + np.maximum(before, after)
-    window = np.searchsorted(low, wall, "right") - 1
-    # An interval that ends as the clocks change may be stamped by either of them.
-    inside = np.flatnonzero((window >= 0) & (wall < high[window] + end_labelled))
+    utc, near = np.empty(len(wall), np.int64), []
+    for start in range(0, len(wall), 2**20):  # in turns, which bounds the working memory
+        some = wall[start : start + 2**20]
+        # Until shown otherwise, a repeated time is in its first pass.
+        passed = np.searchsorted(high, some, "right")
+        utc[start : start + 2**20] = some - np.r_[before[0], after][passed]
+        window = np.searchsorted(low, some, "right") - 1
+        # An interval that ends as the clocks change may be stamped by either of them.
+        near.append(start + np.flatnonzero((window >= 0) & (some < high[window] + end_labelled)))
+    inside = np.concatenate(near)
     for rows in np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1):
-        for change in np.unique(window[rows]):
-            own = rows[window[rows] == change]
+        window = np.searchsorted(low, wall[rows], "right") - 1
+        for change in np.unique(window):
+            own = rows[window == change]
             stamps = wall[own]
             if after[change] > before[change]:
                 # The old clock's 02:00 is the new one's 03:00, so a file has only one of them.

@@ -6,9 +6,9 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +17,10 @@ import pyarrow.csv
 from pvdaemon.config.text import marked_encoding, unix_lines
 from pvdaemon.errors import InputError
 from pvdaemon.hourly import Ints
-from pvdaemon.sources.files.table import HEAD_ROWS, Header, Table, find_header, no_header
+from pvdaemon.sources.files.across import shape_of, turned
+from pvdaemon.sources.files.changes import MAX_WHOLE_BYTES, too_large
+from pvdaemon.sources.files.headings import Rows, Search
+from pvdaemon.sources.files.table import HEAD_ROWS, Bookmark, Header, Table, no_header
 
 CODE_PAGES: tuple[str, ...] = (
     "cp1252",
@@ -31,13 +34,15 @@ CODE_PAGES: tuple[str, ...] = (
 )
 CODE_PAGES += ("cp1254", "cp1257", "cp1255", "cp1256", "cp874", "cp850", "mac-roman")
 HEAD_BYTES = 2**18
+FAR_BYTES = 2**22
+PIECE_BYTES = 2**23
+"""Parsing takes about ten times a piece's size in memory."""
 
-
-class Bookmark(NamedTuple):
-    """The start of a line."""
-
-    offset: int
-    line: int
+_NOT_TABLES = {
+    r"<[?!a-zA-Z]": "an HTML or XML page. Export CSV, or save it as CSV from a spreadsheet",
+    r"(var |let |const )?[\w.]+(\[[^]]*\])? ?= ?[\"'\[{n].{8}": "a script for a logger's web "
+    "page. Use the logger's CSV export",
+}
 
 
 def _encoding(head: bytes, wanted: Collection[str], chosen: str | None) -> str:
@@ -54,14 +59,10 @@ def _encoding(head: bytes, wanted: Collection[str], chosen: str | None) -> str:
     )
 
 
-def _header(path: Path, head: str, wanted: Collection[str]) -> tuple[str, Header]:
-    lines = unix_lines(head).removeprefix("\ufeff").split("\n", HEAD_ROWS)[:HEAD_ROWS]
-    if not any(line.strip() for line in lines):
-        raise InputError(f"{path} is empty. Export it again")
-    if "\0" in "".join(lines[:3]):
-        raise InputError(f"{path} is not text. Save it as CSV, .xlsx or Parquet")
+def _splits(head: str, depth: int) -> Iterator[tuple[str, Rows]]:
+    """The first rows under each separator that the text may have."""
+    lines = head.split("\n", depth)[:depth]
     declared = re.match(r'"?sep=(.)', lines[0], re.I)
-    found = []
     for separator in declared[1] if declared else ",;\t|":
         if any(separator in line for line in lines):
             try:
@@ -70,11 +71,28 @@ def _header(path: Path, head: str, wanted: Collection[str]) -> tuple[str, Header
                     rows = list(_by_first_line(lines, separator))
             except csv.Error:
                 continue
-            if header := find_header(rows, wanted):
-                found.append((separator, header))
-    if not found:
-        raise no_header(path)
-    return max(found, key=lambda candidate: candidate[1].score)
+            yield separator, rows
+
+
+def _check_text(path: Path, head: str) -> None:
+    if not head.strip():
+        raise InputError(f"{path} is empty. Export it again")
+    if "\0" in "".join(head.split("\n", 3)[:3]):
+        raise InputError(f"{path} is not text. Save it as CSV, .xlsx or Parquet")
+
+
+def _header(path: Path, head: str, search: Search, near: bool) -> tuple[str, Header, Rows] | None:
+    """The separator, the headings and the rows around them. `near` tries only the first rows."""
+    find = search.nearby if near else search.header
+    splits = _splits(head, HEAD_ROWS if near else search.depth)
+    found = [(mark, header, rows) for mark, rows in splits if (header := find(rows))]
+    if not near and (not found or search.by_contents):
+        for pattern, what in _NOT_TABLES.items():
+            if re.match(pattern, head.lstrip()):
+                raise InputError(f"{path} is {what}")
+    # Where times alone chose the rows, a comma may only be the decimal mark.
+    by_times = search.by_contents or search.row is not None
+    return max(found, key=lambda f: (f[1].score, by_times and f[0] != ","), default=None)
 
 
 def _by_first_line(lines: list[str], separator: str) -> Iterator[list[str]]:
@@ -93,26 +111,70 @@ def read_delimited(
     wanted: Collection[str],
     encoding: str | None = None,
     resume: Bookmark | None = None,
+    search: Search | None = None,
 ) -> Table:
-    """The rows in the first `size` bytes, from the bookmark on."""
+    """The rows in the first `size` bytes from the bookmark on, or a piece of them if many."""
+    search = search or Search(wanted)
     with path.open("rb") as file:
-        head = file.read(min(size, HEAD_BYTES))
-        encoding = _encoding(head, wanted, encoding)
-        separator, header = _header(path, head.decode(encoding, "replace"), wanted)
-        file.seek(resume.offset if resume else 0)
-        data = file.read(size - file.tell())
+        encoding = _encoding(file.read(min(size, HEAD_BYTES)), wanted, encoding)
+
+        def text(count: int) -> str:
+            file.seek(0)
+            read = file.read(min(size, count)).decode(encoding, "replace")
+            return unix_lines(read).removeprefix("\ufeff")
+
+        _check_text(path, head := text(HEAD_BYTES))
+        for separator, rows in (
+            _splits(head, HEAD_ROWS) if search.row is None and not resume else ()
+        ):
+            if shape_of(rows):
+                if size > MAX_WHOLE_BYTES:
+                    raise too_large(path, size, MAX_WHOLE_BYTES, "Export one reading to a row")
+                rows = dict(_splits(text(size), size)).get(separator, [])
+                if shape := shape_of(rows):
+                    return turned(path, rows, shape, separator)
+        found = _header(path, head, search, True) or _header(path, text(FAR_BYTES), search, False)
+        if found is None:
+            raise no_header(path)
+        separator, header, rows = found
+        start = file.seek(resume.offset if resume else 0)
+        data = file.read(min(size - start, PIECE_BYTES))
+    more = start + len(data) < size
+    if more:
+        data = data[: _last_break(path, data, encoding)]
+    end = start + len(data)
     if not data.isascii() or encoding.startswith(("utf-16", "utf-32")):
         data = data.decode(encoding, "replace").encode()
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not resume:
+        data = data.removeprefix(b"\xef\xbb\xbf")
         data = data.split(b"\n", header.body)[-1] if data.count(b"\n") >= header.body else b""
     first = resume.line if resume else header.body + 1
     width = len(header.headings)
     columns, lines = _regular(data, separator, width) or _ragged(
         path, data, separator, width, first
     )
-    return Table(path, header.headings, header.units, columns, lines + first, separator)
+    top = rows[max(header.body - 12, 0) : header.body]
+    table = Table(path, header.headings, header.units, columns, lines + first, separator, top)
+    rest = Bookmark(end, first + data.count(b"\n")) if more else None
+    return replace(table, heading_row=header.row, resumable=True, rest=rest)
+
+
+def _last_break(path: Path, data: bytes, encoding: str) -> int:
+    """The length of the whole lines in `data`, not ending within a quoted cell if it can."""
+    wide = encoding.startswith(("utf-16", "utf-32"))
+    marks = '\n\r"'.encode(encoding if wide else "ascii")
+    kind = np.dtype(f"u{len(marks) // 3}")
+    feed, carriage, quote = np.frombuffer(marks, kind)[-3:]
+    letters = np.frombuffer(data, kind, len(data) // kind.itemsize)
+    ends = np.flatnonzero(letters == feed)
+    ends = ends if len(ends) else np.flatnonzero(letters[:-1] == carriage)
+    if not len(ends):
+        raise InputError(f"{path} has a line of over {PIECE_BYTES >> 20} MiB. Export it as CSV")
+    ends = ends[-20:]
+    closed = ends[np.searchsorted(np.flatnonzero(letters == quote), ends) % 2 == 0]
+    return (int((closed if len(closed) else ends)[-1]) + 1) * kind.itemsize
 
 
 def _regular(data: bytes, separator: str, width: int) -> tuple[list[pa.Array], Ints] | None:

@@ -11,11 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pvdaemon.config.units import unit_name, unit_of
 from pvdaemon.errors import InputError
 from pvdaemon.hourly import Floats
 from pvdaemon.sources.files.table import AmbiguityError, Table
 
 NOTHING = {"", "nan", "na", "n/a", "n.a.", "null", "none", "nil", "unavailable", "unknown"}
+NOTHING |= {"n/e", "undefined"}
 NOTHING |= {"-", "--", "---", "–", "—", "inf", "-inf", "+inf", "infinity", "-infinity", "∞"}
 TRUTHS = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
 
@@ -53,6 +55,25 @@ def _evidence(cells: Iterable[str]) -> str | None:
     return None
 
 
+def suffix_of(cell: str) -> tuple[str, str] | None:
+    """The number and the unit of a cell such as "1.2 kW"."""
+    cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").strip()
+    found = re.fullmatch(r"([-+\d.,' ]*\d) ?(\D.*)", cell)
+    return (found[1], found[2]) if found and not _EXPONENT.fullmatch(cell.lower()) else None
+
+
+def suffix_factor(column: str, unit: str | None) -> Callable[[str], float]:
+    """What turns a number with a unit after it into the column's unit; 0 if nothing does."""
+
+    def factor(suffix: str) -> float:
+        if not unit or not (name := unit_name(column, suffix)):
+            return 0
+        given, to = unit_of(column, name), unit_of(column, unit)
+        return given.factor / to.factor * ((given.amount, given.offset) == (to.amount, to.offset))
+
+    return factor
+
+
 @dataclass
 class Numbers:
     """Reads the columns of one table."""
@@ -67,11 +88,15 @@ class Numbers:
     def read(
         self,
         index: int,
-        is_unit: Callable[[str], bool] = lambda _: False,
+        factor: Callable[[str], float] = lambda _: 0,
         truths: bool = False,
         lenient: bool = False,
     ) -> Floats:
-        """`truths` accepts true and false. `lenient` makes any other text missing."""
+        """A column's numbers, with NaN for nothing.
+
+        `factor` converts the unit that follows a number. `truths` accepts true and false, and
+        `lenient` makes any other text missing.
+        """
         column = self.table.columns[index]
         if pa.types.is_timestamp(column.type):
             column = column.cast(pa.string()).fill_null("")
@@ -80,7 +105,7 @@ class Numbers:
         elif (quick := self._plain(column)) is not None:
             values = quick
         else:
-            values = self._written(index, column, is_unit, truths, lenient)
+            values = self._written(index, column, factor, truths, lenient)
         sentinels = [n for text in self.missing if (n := _number(text, ".")) is not None]
         return np.where(np.isfinite(values) & ~np.isin(values, sentinels), values, np.nan)
 
@@ -101,19 +126,18 @@ class Numbers:
         self,
         index: int,
         column: pa.Array,
-        is_unit: Callable[[str], bool],
+        factor: Callable[[str], float],
         truths: bool,
         lenient: bool,
     ) -> Floats:
         coded = column.dictionary_encode()
         codes = coded.indices.to_numpy()
-        cells = [_tidy(cell) for cell in coded.dictionary.to_pylist()]
+        written = coded.dictionary.to_pylist()
+        cells, factors = [_tidy(cell) for cell in written], np.ones(len(written))
         for i, cell in enumerate(cells):
-            suffixed = cell[-1:] not in "0123456789" and re.fullmatch(
-                r"([-+\d.,' ]*\d) ?(.+)", cell
-            )
-            if suffixed and is_unit(suffixed[2]):
-                cells[i] = suffixed[1]
+            suffixed = cell[-1:] not in "0123456789" and suffix_of(written[i])
+            if suffixed and factor(suffixed[1]):
+                cells[i], factors[i] = suffixed[0], factor(suffixed[1])
 
         def cited(code: int) -> str:
             row = int(np.argmax(codes == code))
@@ -145,7 +169,7 @@ class Numbers:
                     else "Correct it, or list it in missing_values"
                 )
                 raise InputError(f"{cited(code)} is not a number. {remedy}")
-        return values[codes]
+        return np.asarray((values * factors)[codes])
 
     def _decimal_mark(self, cells: list[str]) -> str | None:
         if own := _evidence(cells):

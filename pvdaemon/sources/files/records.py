@@ -1,45 +1,38 @@
-"""One file's rows as instants and numbers."""
+"""One file's rows as instants and numbers. A large file is parsed a piece at a time."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Collection
-from dataclasses import dataclass, field
-from datetime import UTC, tzinfo
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import structlog
 
 from pvdaemon.config import Site
-from pvdaemon.config.sources import SOLAR, Column, FileSource, zone_named
-from pvdaemon.config.units import unit_name
+from pvdaemon.config.files import FILE_NAME, FileSource, WeatherFile
+from pvdaemon.config.readings import Column
 from pvdaemon.errors import InputError
 from pvdaemon.hourly import Floats, Ints, Mask
-from pvdaemon.sources import sun
-from pvdaemon.sources.files import layout
-from pvdaemon.sources.files.binary import read_parquet, read_workbook
-from pvdaemon.sources.files.clocks import to_utc
-from pvdaemon.sources.files.delimited import Bookmark, read_delimited
-from pvdaemon.sources.files.numbers import Numbers
-from pvdaemon.sources.files.stamps import Stamps, read_stamps
-from pvdaemon.sources.files.table import Table, plain
+from pvdaemon.sources.files import devices, layout, timing
+from pvdaemon.sources.files.layout import Part
+from pvdaemon.sources.files.numbers import Numbers, suffix_factor
+from pvdaemon.sources.files.opening import open_table
+from pvdaemon.sources.files.stamps import read_stamps
+from pvdaemon.sources.files.table import AmbiguityError, Bookmark, Table
+from pvdaemon.sources.files.timing import YEARS, clock_of
 from pvdaemon.sources.resampling import LONGEST_STEP
 from pvdaemon.vocabulary import CURTAILED
 
+__all__ = ["YEARS", "Part", "Records", "clock_of", "open_table", "read_file"]
+
 log = structlog.get_logger(__name__)
-
-YEARS = (365 * 86400, 131 * 365 * 86400)
-"""1971 to 2100. A logger that lost its clock stamps its readings 1970."""
-
-Part = tuple[str, int]
 
 
 @dataclass(frozen=True)
 class Records:
-    """In the file's order."""
+    """The rows of one device, or of a file that has only one, in the file's order."""
 
     times: Ints
     issued: Ints | None
@@ -54,220 +47,229 @@ class Records:
         """What the file is filed by: the issue times if it has them."""
         return self.times if self.issued is None else self.issued
 
+    def rows(self, chosen: Mask) -> Records:
+        if chosen.all():
+            return self
+        issued = None if self.issued is None else self.issued[chosen]
+        values = {part: (reading, read[chosen]) for part, (reading, read) in self.values.items()}
+        times, lines = self.times[chosen], self.lines[chosen]
+        return replace(self, times=times, issued=issued, lines=lines, values=values)
 
-def open_table(
-    path: Path,
-    size: int,
+
+class _Piece(NamedTuple):
+    """Records whose stamps are still on the file's clock, unless they are `absolute`."""
+
+    records: Records
+    absolute: Mask
+    clock: str
+
+
+def read_file(
+    opened: Callable[[Bookmark | None], Table],
+    resume: Bookmark | None,
     source: FileSource,
-    resume: Bookmark | None = None,
-    wanted: Collection[str] = (),
-) -> Table:
-    """By what the file holds, since portals give any extension to anything."""
-    wanted = [*layout.wanted_names(source), *wanted]
-    try:
-        with path.open("rb") as file:
-            magic = file.read(4)
-        if magic == b"PAR1":
-            return read_parquet(path)
-        if magic == b"PK\x03\x04":
-            return read_workbook(path, wanted, source.sheet)
-        if magic == b"\xd0\xcf\x11\xe0":
-            raise InputError(f"{path} is an old or encrypted workbook. Save it as .xlsx or CSV")
-        if magic.startswith(b"\x1f\x8b"):
-            raise InputError(f"{path} is compressed. Unpack it with gunzip")
-        return read_delimited(path, size, wanted, source.encoding, resume)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path and its permissions") from None
+    site: Site,
+    habits: dict[str, str],
+    optional: bool = False,
+) -> list[Records]:
+    """The records of each device from the bookmark on. `opened` gives the piece at a bookmark.
+
+    `habits` are what other files have shown, and `optional` lets this one lack a column.
+    """
+    wanted = layout.selections(source)
+    pieces: dict[int, dict[devices.Selection, _Piece]] = {}
+    own: dict[str, str] = {}
+    waiting = []
+
+    def take(number: int, table: Table) -> None:
+        pieces[number] = {}
+        for selection in wanted:
+            rows = devices.selected(table, selection)
+            piece = _piece(rows, selection, source, site, habits | own, optional)
+            pieces[number][selection] = piece
+            order = piece.records.habits.get("date_order")
+            if order and own.get("date_order", order) != order:
+                raise InputError(f"{rows.place(0)}: the order of day and month changes. Correct it")
+            own.update(piece.records.habits)
+
+    number, whole = 0, resume is None
+    while not number or resume:
+        table = opened(resume)
+        try:
+            take(number, table)
+        except AmbiguityError:
+            if not number and table.rest is None:
+                raise
+            waiting.append((number, resume))
+        number, resume, place = number + 1, table.rest, table.line_word
+        del table
+    for number, start in waiting:  # a later piece may have settled it
+        take(number, opened(start))
+    found = []
+    for selection in wanted:
+        joined = _joined([pieces[number].pop(selection) for number in sorted(pieces)])
+        found.append(replace(_in_utc(joined, source, site, place), habits=own))
+        _check_rhythm(found[-1], source, place)
+        if selection and not len(found[-1].times) and whole and not optional:
+            cells = " and ".join(f'"{value}" under "{key}"' for key, value in selection)
+            log.warning(f"no row has {cells}; check where", file=place.rpartition(",")[0])
+    return found
 
 
-def clock_of(table: Table, index: int, source: FileSource, site: Site) -> str:
-    """The settings' time zone, or else the one in the heading, or else the site's."""
-    if source.timezone:
-        return source.timezone
-    said = " ".join([table.headings[index], *table.units[index : index + 1]])
-    if stated := re.search(
-        r"(?<![a-z])(?:utc|gmt) ?([+-](?:0?\d|1[0-4])(?::[0-5]\d)?\b)?", said, re.I
-    ):
-        return stated[1] or "UTC"
-    return SOLAR if plain(table.headings[index]) == "solartime" else site.timezone
-
-
-def _zone(clock: str) -> tzinfo:
-    return UTC if clock == SOLAR else zone_named(clock)
-
-
-def _selected(table: Table, source: FileSource) -> Table:
-    for name, value in source.where.items():
-        cells = table.columns[table.require(name, "where")].cast(pa.string()).fill_null("")
-        same = pc.equal(pc.utf8_lower(pc.utf8_trim_whitespace(cells)), value.lower())
-        if len(table) and not pc.any(same).as_py():
-            log.warning(f'no row has "{value}" under "{name}"; check where', file=str(table.path))
-        table = table.rows(same.to_numpy(zero_copy_only=False))
-    return table
-
-
-def _check_unstamped(table: Table, stamped: Mask, times: list[int], values: list[int]) -> None:
-    """Rows without a time are titles, units, totals and notes, unless they look like readings."""
-    rows = np.flatnonzero(~stamped)
-    if not len(rows):
-        return
-    rest = table.rows(~stamped)
-
-    def like(indices: list[int], pattern: str) -> Mask:
-        cells = (rest.columns[i].cast(pa.string()).fill_null("") for i in indices)
-        found = [pc.match_substring_regex(c, pattern).to_numpy(zero_copy_only=False) for c in cells]
-        return np.asarray(np.any(found, axis=0))
-
-    numeric = like(values, r"^[\s+-]*[\d.,]*\d")
-    broken = numeric & like(times, r"\d") & ~like(times, r"(?i)^\W*(total|sum|gesamt|average|mean)")
-    if not stamped.any():
-        broken = numeric & like(times, r"\S")
-    if broken.any():
-        row = int(rows[np.argmax(broken)])
-        text = " ".join(table.cell(index, row) for index in times)
-        raise InputError(
-            f'{table.place(row)}: "{text}" is not a date and time. Correct it, or else '
-            "time_column, date_order or timezone"
+def _piece(
+    table: Table,
+    selection: devices.Selection,
+    source: FileSource,
+    site: Site,
+    habits: dict[str, str],
+    optional: bool,
+) -> _Piece:
+    if selection and not len(table):
+        none = np.empty(0, np.int64)
+        return _Piece(
+            Records(none, None, none.astype(np.int32), {}, {}, table.resumable), none > 0, "UTC"
         )
-    if (blank := int((numeric & ~like(times, r"\S")).sum())) > 1:
-        log.warning("rows without a time left out", file=str(table.path), rows=blank)
-
-
-def _instants(
-    table: Table, stamps: Stamps, clock: str, source: FileSource, site: Site, filled: Mask
-) -> tuple[Ints, Mask]:
-    """UTC seconds, and the rows to keep."""
-    seconds = stamps.seconds.astype(np.int64)
-    keep = np.ones(len(seconds), bool)
-    local = np.flatnonzero(~stamps.absolute)
-    if not len(local):
-        return seconds, keep
-    if clock == SOLAR:
-        seconds[local] -= sun.solar_time_offset(site, seconds[local]).round().astype(np.int64)
-        return seconds, keep
-    steps = np.diff(seconds[local])
-    if (steps < 0).sum() > (steps > 0).sum():
-        local = local[::-1]  # newest first
-    seconds[local], skipped = to_utc(seconds[local], _zone(clock), source.label == "end")
-    keep[local[skipped]] = False
-    if (~keep & filled).any() and not source.drop_skipped_hour:
-        row = int(np.argmax(~keep & filled))
-        wall = np.datetime64(int(stamps.seconds[row]), "s")
-        hours, minutes = divmod(abs(offset := int(stamps.seconds[row] - seconds[row])) // 60, 60)
-        raise InputError(
-            f"{table.place(row)}: {wall} never was in {clock}, where the clocks went forward. If "
-            f'the logger ignores daylight saving, set timezone = "{"+-"[offset < 0]}{hours:02}:'
-            f'{minutes:02}" (or "UTC"). If the export pads that hour, set drop_skipped_hour = true'
-        )
-    return seconds, keep
-
-
-def read_records(
-    table: Table, source: FileSource, site: Site, habits: dict[str, str], optional: bool = False
-) -> Records:
-    table = _selected(table, source)
     issue = layout.issue_column(table, source)
     times = layout.time_columns(table, source, issue)
-    taken = {*times, *(table.require(name, "where") for name in source.where)}
-    picks = layout.value_columns(
-        table, source, taken | ({issue} if issue is not None else set()), optional
-    )
-    named = [pick.position for pick in picks if not pick.further]
+    keys = {key for s in layout.selections(source) for key, _ in s} - {FILE_NAME}
+    taken = {*times, *(table.require(key, "where") for key in keys)}
+    taken |= set() if issue is None else {issue}
+    picks = layout.value_columns(table, source, selection, taken, optional)
 
     clock = clock_of(table, times[-1], source, site)
-    stamps = read_stamps(table, times, _zone(clock), source.date_order, habits.get("date_order"))
+    order = habits.get("date_order")
+    zone = timing.zone_of(clock)
+    stamps = read_stamps(table, times, zone, source.date_order, order, source.ignore_offsets)
     stamped = ~np.isnan(stamps.seconds)
-    _check_unstamped(table, stamped, times, named)
-    sane = (stamps.seconds >= YEARS[0]) & (stamps.seconds < YEARS[1])
-    if (absurd := stamped & ~sane).any():
+    own = ~timing.other_tables(table, stamped, times)
+    named = [pick.position for pick in picks if not pick.further]
+    timing.check_unstamped(table.rows(own), stamped[own], times, named)
+    sane = timing.in_years(stamps) & own
+    if (absurd := stamped & own & ~sane).any():
         place = table.place(int(np.argmax(absurd)))
         if not sane.any():
             raise InputError(f"{place}: the year is not between 1971 and 2100. Check time_column")
         log.warning("rows outside the years 1971 to 2100 left out", first=place)
-    table = table.rows(sane)
-    stamps = Stamps(stamps.seconds[sane], stamps.absolute[sane], stamps.date_order)
+    table, seconds = table.rows(sane), stamps.seconds[sane].astype(np.int64)
 
     numbers = Numbers(table, source.decimal, habits.get("decimal"), source.missing_values)
     values: dict[Part, tuple[Column, Floats]] = {}
-    filled = np.zeros(len(table), bool)
-    for column, part, index, reading, further in picks:
-
-        def is_unit(text: str, column: str = column, unit: str | None = reading.unit) -> bool:
-            return bool(unit and unit_name(column, text) == unit_name(column, unit))
-
-        read = numbers.read(index, is_unit, truths=column == CURTAILED, lenient=further)
-        if column == CURTAILED:
-            read = np.nan_to_num(read) if pa.types.is_string(table.columns[index].type) else read
-        else:
-            filled |= ~np.isnan(read)
+    for part, index, reading, further in picks:
+        factor = suffix_factor(part.column, reading.unit)
+        read = numbers.read(index, factor, truths=part.column == CURTAILED, lenient=further)
+        if part.column == CURTAILED and pa.types.is_string(table.columns[index].type):
+            read = np.nan_to_num(read)
+        if stamps.intervals:
+            reading = reading.model_copy(update={"label": "start"})
         if not (further and np.isnan(read).all()):
-            values[column, part] = reading, read
+            values[part] = reading, read
+    power = [read for part, (_, read) in values.items() if part.column == "power_kw"]
+    if power and not isinstance(source, WeatherFile):
+        used = {*times, *(pick.position for pick in picks)}
+        if len(used) < len(table.columns):
+            filled = ~np.isnan(power[0])
+            if (
+                key := devices.device_column(table.rows(filled), seconds[filled], used)
+            ) is not None:
+                raise devices.several_devices(table, key)
 
-    seconds, keep = _instants(table, stamps, clock, source, site, filled)
-    order = stamps.date_order or habits.get("date_order")
-    issued = None if issue is None else _issue_times(table, issue, source, site, clock, order)[keep]
+    issued = None
+    if issue is not None:
+        issued = timing.issue_times(table, issue, source, clock, stamps.date_order or order)
     shown = {"decimal": numbers.decimal, "date_order": stamps.date_order}
+    habits = {name: value for name, value in shown.items() if value}
+    resumable = table.resumable and not stamps.borrowed
+    records = Records(seconds, issued, table.lines.astype(np.int32), values, habits, resumable)
+    return _Piece(records, stamps.absolute[sane], clock)
+
+
+def _joined(pieces: list[_Piece]) -> _Piece:
+    """The pieces as one. It empties their values, to hold each column only once."""
+    pieces = [piece for piece in pieces if len(piece.absolute)] or pieces[:1]
+    if len(pieces) == 1:
+        return pieces[0]
+    every = [piece.records for piece in pieces]
+    values = {}
+    for part, reading in {p: held[0] for r in every for p, held in r.values.items()}.items():
+        reads = [r.values.pop(part, (0, np.full(len(r.times), np.nan)))[1] for r in every]
+        values[part] = reading, np.concatenate(reads)
+    issued = [r.issued for r in every if r.issued is not None]
     records = Records(
-        seconds[keep],
-        issued,
-        table.lines[keep],
-        {part: (reading, read[keep]) for part, (reading, read) in values.items()},
-        {name: value for name, value in shown.items() if value},
-        resumable=table.separator is not None,
+        np.concatenate([r.times for r in every]),
+        np.concatenate(issued) if issued else None,
+        np.concatenate([r.lines for r in every]),
+        values,
+        resumable=all(r.resumable for r in every),
     )
-    _check_rhythm(table.rows(keep), records, source)
-    return records
+    return _Piece(records, np.concatenate([piece.absolute for piece in pieces]), pieces[0].clock)
 
 
-def _issue_times(
-    table: Table, index: int, source: FileSource, site: Site, clock: str, order: str | None
-) -> Ints:
-    stamps = read_stamps(table, [index], _zone(clock), source.date_order, order)
-    wrong = ~((stamps.seconds >= YEARS[0]) & (stamps.seconds < YEARS[1]))
-    if wrong.any():
-        row = int(np.argmax(wrong))
-        raise InputError(
-            f'{table.place(row)}: "{table.cell(index, row)}" is not a time of issue. '
-            "Give one in every row, or remove the column"
-        )
-    # Each distinct time once, since its repeats are not the clocks going back.
-    distinct, back = np.unique(stamps.seconds.astype(np.int64), return_inverse=True)
-    local = to_utc(distinct, _zone(clock))[0][back]
-    return np.where(stamps.absolute, distinct[back], local)
+def _in_utc(piece: _Piece, source: FileSource, site: Site, place: str) -> Records:
+    records, absolute, clock = piece
+    if absolute.all():
+        return records
+    local = np.flatnonzero(~absolute) if absolute.any() else slice(None)
+    labels = {reading.label for reading, _ in records.values.values()}
+    end_labelled = source.label == "end" and labels != {"start"}
+    utc, skipped = timing.wall_to_utc(records.times[local], clock, site, end_labelled)
+    keep = np.ones(len(absolute), bool)
+    keep[local] = ~skipped
+    if skipped.any() and not source.drop_skipped_hour:
+        reads = [read for part, (_, read) in records.values.items() if part.column != CURTAILED]
+        filled = np.any([~np.isnan(read[local][skipped]) for read in reads], axis=0)
+        if filled.any():
+            row = np.flatnonzero(skipped)[np.argmax(filled)]
+            wall, line = int(records.times[local][row]), records.lines[local][row]
+            raise timing.never_was(f"{place} {line}", wall, int(utc[row]), clock)
+    records.times[local] = utc
+    return records.rows(keep)
 
 
-def _check_rhythm(table: Table, records: Records, source: FileSource) -> None:
+def _check_rhythm(records: Records, source: FileSource, place: str) -> None:
     """Refuse readings further apart than an hour, and several series under one heading."""
-    if len(records.times) < 2:
+    if len(records.times) < 2 or not records.values:
         return
+    path = place.rpartition(",")[0]
     order: Ints | slice = slice(None)
-    if records.issued is not None or (np.diff(records.times) <= 0).any():
+    if records.issued is not None or (records.times[1:] <= records.times[:-1]).any():
         order = np.lexsort((records.times, records.keys))
-    gaps = np.diff(records.times[order]).astype(np.float64)
+        if records.issued is None and (row := devices.repeated_stretch(records.times)):
+            raise InputError(
+                f"{place} {records.lines[row]}: the same hours start again with other stamps, as "
+                'for another device. List the plant\'s parts in where = { heading = ["a", "b"] }'
+            )
+    gaps = np.diff(records.times[order])
     if records.issued is not None:
-        gaps[np.diff(records.issued[order]) != 0] = np.nan
-    steps = gaps[gaps > 0]
+        gaps[np.diff(records.issued[order]) != 0] = -1
     stated = source.on_change or source.step_minutes or source.max_gap_minutes
-    if len(steps) >= 2 and steps.min() > LONGEST_STEP and not stated:
-        raise InputError(
-            f"{table.path}: readings are {steps.min() / 3600:.3g} hours apart or more, and an "
-            "hour is the longest step. Export at a shorter one, or if the time of day has a "
-            'column of its own, set time_column = ["Date", "Time"]'
-        )
-    if not (gaps == 0).any():
+    if (gaps > 0).sum() >= 2 and not stated:
+        step = gaps.min(where=gaps > 0, initial=YEARS[1])
+        if step > LONGEST_STEP:
+            raise too_coarse(path, step)
+    if not len(twice := np.flatnonzero(gaps == 0)):
         return
-    table_of = np.column_stack([read[order] for _, read in records.values.values()])
-    clashes = (gaps == 0) & (np.abs(np.diff(table_of, axis=0)) > 0).any(axis=1)
-    if not clashes.any():
+    rows = np.arange(len(records.times))[order]
+    reads = [read for _, read in records.values.values()]
+    differ = np.any(
+        [np.abs(read[rows[twice + 1]] - read[rows[twice]]) > 0 for read in reads], axis=0
+    )
+    if not len(clashes := twice[differ]):
         return
-    rows = np.arange(len(table))[order]
-    first = int(np.argmax(clashes))
-    said = f"{table.place(rows[first + 1])} has the time of line {table.lines[rows[first]]}"
-    lively = (np.nan_to_num(table_of[1:]) != 0).any(axis=1)
-    if clashes.sum() > max(2, 0.3 * lively.sum()):
+    upper, lower = records.lines[rows[clashes[0] : clashes[0] + 2]]
+    said = f"{place} {lower} has the time of line {upper} and other values"
+    lively = np.any([np.nan_to_num(read) != 0 for read in reads], axis=0)[rows[1:]]
+    if len(clashes) > max(2, 0.3 * lively.sum()):
         raise InputError(
-            f"{said} and other values, as do {clashes.sum() - 1} more. If the file holds several "
-            'devices, choose one with where = { heading = "value" }; if several forecasts, name '
+            f"{said}, as do {len(clashes) - 1} more. If the file holds several devices, list the "
+            'plant\'s in where = { heading = ["a", "b"] }; if several forecasts, name '
             "issued_at_column; or else check time_column"
         )
-    log.warning(f"{said} and other values; the lower row is used", rows=int(clashes.sum()))
+    log.warning(f"{said}; the lower row is used", rows=len(clashes))
+
+
+def too_coarse(path: object, step: float) -> InputError:
+    return InputError(
+        f"{path}: readings are {step / 3600:.3g} hours apart or more, and an hour is the longest "
+        "step. Export at a shorter one, such as the portal's view of a day, or if the time of day "
+        'has a column of its own, set time_column = ["Date", "Time"]'
+    )

@@ -3,32 +3,23 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import date, datetime, tzinfo
+from dataclasses import dataclass, replace
+from datetime import datetime, tzinfo
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvdaemon.errors import InputError
-from pvdaemon.hourly import Floats, Ints, Mask
-from pvdaemon.sources.files.table import AmbiguityError, Table
+from pvdaemon.hourly import Floats, Mask
+from pvdaemon.sources.files import spelling
+from pvdaemon.sources.files.cells import CLOCK, looks_like
+from pvdaemon.sources.files.days import SERIAL_EPOCH, read_days
+from pvdaemon.sources.files.table import Table
 
-_EPOCH = date(1970, 1, 1).toordinal()
-_SERIAL_EPOCH = _EPOCH - date(1899, 12, 30).toordinal()
-_ORDERS = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
-
-# Starts of names in English, German, French, Italian, Spanish, Portuguese and Dutch.
-_MONTHS = (
-    *("jan|gen|ene", "feb|fev", "mar|mrz|mrt|maa", "apr|avr|abr", "may|mai|mag|mei"),
-    *("jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov"),
-    "dec|dez|dic",
-)
 _CLOCK = re.compile(
     r"(\d{1,2})(?::(\d\d)(?::(\d\d))?)? ?(?:([ap])\.? ?m\.?)? ?(?:uhr|h)? ?"
-    r"(?:(?:utc|gmt)?([+-])(\d\d?):?(\d\d)?|\(?([a-z]{1,5})\)?)?"
+    r"(?:[a-z]{0,5}([+-])(\d\d?):?(\d\d)?(?: ?[(\[].*[)\]]| [a-z]{3,5})?|\(?([a-z]{1,5})\)?)?"
 )
 _SPLIT = r"^(?P<day>[^:]*?)[Tt ,_]*(?P<clock>\d{1,2}:\d\d.*)?$"
 _REWRITES = (
@@ -48,26 +39,58 @@ class Stamps:
     absolute: Mask
     """The stamp gave its offset, so its seconds are in UTC already."""
     date_order: str | None = None
+    intervals: bool = False
+    """The cells gave a start and an end, and these are the starts."""
+    borrowed: bool = False
+    """Some rows took their date from a row above or from the file's name."""
 
 
 def read_stamps(
-    table: Table, indices: Sequence[int], zone: tzinfo, chosen: str | None, hinted: str | None
+    table: Table,
+    indices: Sequence[int],
+    zone: tzinfo,
+    chosen: str | None,
+    hinted: str | None,
+    ignore_offsets: bool = False,
 ) -> Stamps:
-    """From one column, or from a date and a time column.
+    """From one column, a date and a time column, or year, month, day, hour and perhaps minute.
 
     `chosen` is the date order in the settings; `hinted` is one that other files have shown.
     """
-    columns = [table.columns[index] for index in indices]
-    if len(columns) == 1 and (found := _typed(columns[0]) or _numeric(columns[0])):
-        return found
-    if len(columns) == 2:
-        days, clocks = _text(columns[0]), _text(columns[1])
+    *dates, last = (table.columns[index] for index in indices)
+    starts = spelling.interval_starts(_text(last[:50])) and spelling.interval_starts(_text(last))
+    last = starts or last
+    if ignore_offsets and pa.types.is_timestamp(last.type):
+        last = pc.local_timestamp(last)
+    elif ignore_offsets and pa.types.is_string(last.type):
+        last = spelling.without_offsets(last)
+    if dates or not (stamps := _typed(last) or _numeric(last)):
+        stamps = _written(table, [*dates, last], zone, chosen, hinted)
+    return replace(stamps, absolute=stamps.absolute & (not ignore_offsets), intervals=bool(starts))
+
+
+def _written(
+    table: Table, columns: list[pa.Array], zone: tzinfo, chosen: str | None, hinted: str | None
+) -> Stamps:
+    texts, borrowed = [_text(column) for column in columns], False
+    cells = [cell for cell in texts[0][:30].to_pylist() if cell]
+    if len(texts) == 1 and 2 * sum(looks_like(CLOCK, cell) for cell in cells) > len(cells):
+        day = pa.repeat(spelling.day_of_file(table), len(table))
+        texts, borrowed = [day, spelling.with_closing_midnight(texts[0])], True
+    elif len(texts) > 2:
+        texts = list(spelling.from_parts(texts))
+    if len(texts) == 2:
+        days, clocks = texts
+        # A date may stand only beside the first time of its day.
+        blank = pc.and_(pc.equal(days, ""), pc.match_substring(clocks, ":"))
+        if pc.any(blank).as_py():
+            days, borrowed = pc.fill_null_forward(pc.if_else(blank, None, days)).fill_null(""), True
         days = pc.replace_substring_regex(days, r"[T ]00:00(:00)?(\.0*)?$", "")
         clocks = pc.replace_substring_regex(clocks, r"^(18|19)\d\d-\d\d-\d\d ", "")
         clocks = pc.replace_substring_regex(clocks, r"^(\d\d?)[.h]?(\d\d)$", r"\1:\2")
         clocks = pc.if_else(pc.equal(clocks, ""), "?", clocks)
     else:
-        text = _text(columns[0])
+        text = texts[0]
         if (
             not pc.any(pc.match_substring(text, ":")).as_py()
             or not pc.all(pc.match_substring_regex(text, r":|^\D*$")).as_py()
@@ -82,11 +105,11 @@ def read_stamps(
     # Years of readings have few distinct days and times of day, and each is parsed once.
     days, clocks = days.dictionary_encode(), clocks.dictionary_encode()
     day_codes, clock_codes = days.indices.to_numpy(), clocks.indices.to_numpy()
-    numbers, order = _days(table, days.dictionary.to_pylist(), day_codes, chosen, hinted)
+    numbers, order = read_days(table, days.dictionary.to_pylist(), day_codes, chosen, hinted)
     names = _abbreviations(zone)
     times = np.array([_clock(text, names) for text in clocks.dictionary.to_pylist()]).reshape(-1, 2)
     seconds = numbers[day_codes] * 86400 + times[clock_codes, 0]
-    return Stamps(seconds, times[clock_codes, 1] > 0, order)
+    return Stamps(seconds, times[clock_codes, 1] > 0, order, borrowed=borrowed)
 
 
 def _text(column: pa.Array) -> pa.Array:
@@ -125,7 +148,7 @@ def _numeric(column: pa.Array) -> Stamps | None:
     known = numbers[~np.isnan(numbers)]
     typical = np.median(known) if len(known) else 0
     if 20_000 < typical < 80_000:
-        seconds = (numbers - _SERIAL_EPOCH) * 86400
+        seconds = (numbers - SERIAL_EPOCH) * 86400
         # Day numbers are often saved with five decimals, which is not quite to the second.
         minutes = np.round(seconds / 60) * 60
         seconds = np.where(np.abs(seconds - minutes) < 1.5, minutes, np.round(seconds))
@@ -167,83 +190,3 @@ def _clock(text: str, zones: dict[str, float]) -> tuple[float, bool]:
     if sign:
         offset = (int(match[6]) * 3600 + int(match[7] or 0) * 60) * (-1 if sign == "-" else 1)
     return hour * 3600 + minute * 60 + second - offset, bool(sign or name)
-
-
-def _day_number(year: str, month: int | str, day: str) -> float:
-    if len(year) not in (2, 4) or len(day) > 2:
-        return np.nan
-    full = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < 70 else 1900)
-    try:
-        return date(full, int(month), int(day)).toordinal() - _EPOCH
-    except (ValueError, OverflowError):
-        return np.nan
-
-
-def _readings_of(text: str) -> tuple[float, float, float]:
-    """The day that the text means in each of the orders."""
-    numbers = re.findall(r"[0-9]+", text)
-    words = re.findall(
-        r"[a-z]{3,}", re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFD", text.lower()))
-    )
-    months = [n for word in words for n, names in enumerate(_MONTHS, 1) if re.match(names, word)]
-    day = np.nan
-    if len(numbers) == 1 and len(text) == 8 == len(numbers[0]):
-        day = _day_number(text[:4], text[4:6], text[6:])
-    elif len(numbers) == 1 and len(text) == 5 == len(numbers[0]):
-        day = int(text) - _SERIAL_EPOCH
-    elif len(numbers) == 2 and months:
-        year, number = numbers if len(numbers[0]) == 4 else numbers[::-1]
-        day = _day_number(year, months[-1], number)
-    elif len(numbers) == 3 and len(words) <= 1:
-        a, b, c = numbers
-        if len(a) < 4:
-            return _day_number(c, b, a), _day_number(c, a, b), _day_number(a, b, c)
-        day = _day_number(a, b, c)
-    return day, day, day
-
-
-def _days(
-    table: Table, texts: list[str], codes: Ints, chosen: str | None, hinted: str | None
-) -> tuple[Floats, str | None]:
-    """The day of each distinct text, and the order if it took one."""
-    readings = np.array([_readings_of(text) for text in texts]).reshape(-1, 3)
-    by_order = dict(zip(_ORDERS, readings.T, strict=True))
-    if chosen:
-        return by_order[chosen], None
-    dated = ~np.isnan(readings).all(axis=1)
-    if (readings[dated] == readings[dated, :1]).all():
-        return by_order["dmy"], None
-
-    def row(code: int) -> int:
-        return int(np.argmax(codes == code))
-
-    refused = {order: np.flatnonzero(dated & np.isnan(days)) for order, days in by_order.items()}
-    possible = [order for order in _ORDERS if not len(refused[order])]
-    if not possible:
-        early, late = sorted(("dmy", "mdy"), key=lambda order: refused[order][0])
-        raise InputError(
-            f'{table.place(row(refused[late][0]))}: "{texts[refused[late][0]]}" cannot be '
-            f"{_ORDERS[late]}, and line {table.lines[row(refused[early][0])]} cannot be "
-            f"{_ORDERS[early]}. Correct one of them"
-        )
-    if hinted in possible:
-        return by_order[hinted], hinted
-    example = texts[int(np.argmax(dated))]
-    if "dmy" in possible and "." in example:
-        return by_order["dmy"], "dmy"  # no country puts the month first with points
-    if "ymd" in possible[1:]:
-        # Day and year are both two digits. A year does not change from one day to the next.
-        spread = {order: np.ptp(by_order[order][dated]) for order in possible}
-        if spread["ymd"] > 10 * min(spread.values()):
-            possible.remove("ymd")
-        elif 10 * spread["ymd"] < min(spread[order] for order in possible[:-1]):
-            possible = ["ymd"]
-    first = by_order[possible[0]]
-    differing = np.flatnonzero(dated & np.any([by_order[o] != first for o in possible], axis=0))
-    if len(differing):
-        raise AmbiguityError(
-            f'{table.place(row(differing[0]))}: "{texts[differing[0]]}" can be '
-            f"{' or '.join(_ORDERS[order] for order in possible)}. "
-            f"Set date_order = {' or '.join(f'{chr(34)}{order}{chr(34)}' for order in possible)}"
-        )
-    return first, possible[0] if len(possible) == 1 else None

@@ -42,6 +42,13 @@ def without_unit(heading: str) -> str:
     return _BRACKETED.sub("", heading)
 
 
+class Bookmark(NamedTuple):
+    """The start of a line."""
+
+    offset: int
+    line: int
+
+
 @dataclass(frozen=True)
 class Table:
     path: Path
@@ -52,16 +59,29 @@ class Table:
     lines: Ints
     """Of each row, as an editor numbers them."""
     separator: str | None = None
-    """None in a workbook or Parquet file."""
+    """None in a workbook, a JSON or a Parquet file."""
+    top: Sequence[Sequence[str]] = ()
+    """The last rows above the readings, the headings among them."""
+    heading_row: int | None = None
+    """From 1, or 0 if there are no headings. None where the format has no such row."""
+    resumable: bool = False
+    """Reading can start at any line."""
+    rest: Bookmark | None = None
+    """Where the next piece of a large file starts."""
 
     def __len__(self) -> int:
         return len(self.lines)
 
+    @property
+    def line_word(self) -> str:
+        """The start of a message about a row, up to its number."""
+        return f"{self.path}, {'line' if self.separator else 'row'}"
+
     def place(self, row: int) -> str:
-        return f"{self.path}, {'line' if self.separator else 'row'} {self.lines[row]}"
+        return f"{self.line_word} {self.lines[row]}"
 
     def cell(self, column: int, row: int) -> str:
-        return str(self.columns[column][int(row)].as_py())[:60]
+        return str(self.columns[column][int(row)].as_py())[:100]
 
     def rows(self, chosen: Mask) -> Table:
         if chosen.all():
@@ -70,8 +90,10 @@ class Table:
         columns = [column.filter(mask) for column in self.columns]
         return replace(self, columns=columns, lines=self.lines[chosen])
 
-    def find(self, name: str) -> int | None:
-        """The column of that name, as exactly as it can be matched."""
+    def find(self, name: str | int) -> int | None:
+        """The column of that name, as exactly as it can be matched, or at that position from 1."""
+        if isinstance(name, int):
+            return name - 1 if name <= len(self.headings) else None
         for same in (
             lambda heading: heading == name,
             lambda heading: plain(heading) == plain(name) != "",
@@ -81,15 +103,22 @@ class Table:
             if any(not self.columns[i].equals(self.columns[found[0]]) for i in found[1:]):
                 raise InputError(
                     f'{self.path}: columns {found[0] + 1} and {found[-1] + 1} both match "{name}". '
-                    "Rename one, or give its whole heading in the settings"
+                    f"Name one by its position, or add them up with {[i + 1 for i in found]}"
                 )
             if found:
                 return found[0]
-        return None
+        # Keys of the settings are text, so there a position is written "column 3".
+        position = re.fullmatch(r"(?:column )?([1-9]\d{0,3})", name)
+        return self.find(int(position[1])) if position else None
 
-    def require(self, name: str, setting: str) -> int:
+    def require(self, name: str | int, setting: str) -> int:
         if (found := self.find(name)) is not None:
             return found
+        if isinstance(name, int):
+            raise InputError(
+                f"{self.path} has {len(self.headings)} columns, so none is number {name}. If that "
+                f"is a heading, put it in quotes. Correct {setting}"
+            )
         close = get_close_matches(name, self.headings, n=1)
         hint = f'Did you mean "{close[0]}"?' if close else f"It has {self.listing()}."
         if any(not heading.isascii() for heading in self.headings) and self.separator:
@@ -97,7 +126,11 @@ class Table:
         raise InputError(f'{self.path} has no column "{name}". {hint} Correct {setting}')
 
     def listing(self) -> str:
-        return ", ".join(f'"{heading[:60]}"' for heading in self.headings[:30] if heading)
+        """The columns as the settings can name them: by heading, or else by position."""
+        return ", ".join(
+            f'"{heading[:60]}"' if heading else str(position)
+            for position, heading in enumerate(self.headings[:30], 1)
+        )
 
     def stated_units(self, column: int) -> list[str]:
         """What the heading's ending and the row of units may be saying."""
@@ -114,6 +147,13 @@ class Header(NamedTuple):
     units: list[str]
     body: int
     """The index of the first row of data."""
+    row: int = 0
+    """That of the headings, from 1. It is 0 if there are none."""
+
+
+def is_worded(row: Sequence[str]) -> bool:
+    """Whether a row holds no number and no time."""
+    return not any(_DATUM.match(cell.strip()) for cell in row)
 
 
 def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> Header | None:
@@ -141,11 +181,11 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> Heade
         body += 1
     below = [row for row in rows[index + 1 : body] if any(row)]
     units = [cell.strip() for cell in below[-1]] if below else []
-    return Header(score, [cell.strip() for cell in rows[index]], units, body)
+    return Header(score, [cell.strip() for cell in rows[index]], units, body, index + 1)
 
 
 def no_header(path: Path) -> InputError:
     return InputError(
         f"{path}: none of the first {HEAD_ROWS} rows names the columns. "
-        "It needs headings such as time,power_kw above its readings"
+        "Set heading_row to the row that does, or to 0 if none does, and name columns by position"
     )
