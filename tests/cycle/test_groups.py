@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pvdaemon.hourly import Hourly
-from pvdaemon.models.blend.portfolio import Part, measured_total, togetherness
+from pvdaemon.models.blend.portfolio import Part, error_correlation, measured_total
 from pvdaemon.store import Store
 from pvdaemon.vocabulary import Flag
 from tests.support.plants import make_site, write_plant
@@ -68,7 +68,7 @@ def test_the_band_narrows_as_far_as_errors_cancel(correlation, expected):
     shared, *own = np.random.default_rng(0).normal(size=(5, 20_000))
     errors = [correlation**0.5 * shared + (1 - correlation) ** 0.5 * noise for noise in own]
     parts = [Part(make_site(), None, {1: error}) for error in errors]
-    assert togetherness(parts, 1) == pytest.approx(expected, abs=0.015)
+    assert error_correlation(parts, 1) ** 0.5 == pytest.approx(expected, abs=0.015)
 
 
 def test_a_total_is_missing_or_flagged_when_a_plant_is():

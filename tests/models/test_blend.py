@@ -210,7 +210,7 @@ def test_an_old_dull_spell_is_no_step_when_the_window_starts_in_it():
 
 
 def test_a_steady_plant_has_no_steps():
-    assert fit_plant(known_on(SITE, FIRST + 128 * DAY, MEASURED, WEATHER)).level.steps == []
+    assert fit_plant(known_on(SITE, FIRST + 128 * DAY, MEASURED, WEATHER)).size.changes == []
 
 
 @pytest.mark.parametrize("dc_kw", [1, 10_000])

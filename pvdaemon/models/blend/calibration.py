@@ -37,3 +37,11 @@ def stretch(
             float(np.clip(np.interp((1 - MISS) * weights.sum(), below, scores[order]), *LIMITS))
         )
     return factors[0], factors[1]
+
+
+def energy_quantiles(mean_kwh: Floats, summed_kwh: Floats, median_column: int) -> Floats:
+    """Quantiles of daily energy in kWh, shaped (days, levels), from the summed hourly quantiles.
+
+    A sum is less skewed than its terms, so they move halfway towards the mean.
+    """
+    return summed_kwh + (mean_kwh - summed_kwh[:, median_column])[:, None] / 2

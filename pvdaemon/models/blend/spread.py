@@ -24,9 +24,13 @@ __all__ = [
     "at_levels",
     "drawn_towards",
     "expected_value",
+    "mixture",
     "recentred",
     "stretched",
 ]
+
+_DRAWS = 50
+_TO_DRAWS = at_levels(np.eye(len(LEVELS)), (np.arange(_DRAWS) + 0.5) / _DRAWS)
 
 
 def assumed_spread(power_kw: Floats, ceiling_kw: Floats, concentration: Floats) -> Floats:
@@ -41,6 +45,18 @@ def stretched(quantiles: Floats, below: float, above: float) -> Floats:
     """With each side's distance from the median multiplied. The order is kept."""
     median = quantiles[:, [MEDIAN]]
     return median + (quantiles - median) * np.where(LEVELS < 0.5, below, above)
+
+
+def mixture(first: Floats, second: Floats, share: Floats) -> Floats:
+    """The quantiles of an outcome that follows `first` with each row's `share`, else `second`."""
+    draws = np.hstack([first @ _TO_DRAWS, second @ _TO_DRAWS])
+    weight = np.repeat(np.column_stack([share, 1 - share]), _DRAWS, axis=1) / _DRAWS
+    order = np.argsort(draws, axis=1)
+    draws, weight = np.take_along_axis(draws, order, 1), np.take_along_axis(weight, order, 1)
+    # Each row's probabilities run from its number to the next, so one call interpolates them all.
+    row = np.arange(len(draws))[:, None]
+    below = row + np.cumsum(weight, axis=1) - weight / 2
+    return np.interp(row + LEVELS, below[weight > 0], draws[weight > 0])
 
 
 def drawn_towards(quantiles: Floats, mean: Floats) -> Floats:

@@ -24,26 +24,29 @@ class Grid:
     """Every array has one value an hour, over whole blocks of 24 hours, which are its *days*.
 
     One block starts with the day of issue. A clock change thus never moves an hour to another
-    column of `by_day`, and the grid always reaches past the end of tomorrow.
+    column of `by_day`, and the grid always reaches past the end of its last day ahead. It sees no
+    weather beyond that day, so today and tomorrow come out the same however far a site forecasts.
     """
 
-    def __init__(self, known: Known, plant: Fitted | None = None) -> None:
+    def __init__(self, known: Known, plant: Fitted | None = None, days_ahead: int = 1) -> None:
         self.known, self.plant = known, plant or Fitted()
         self.settings = known.site.models
-        today = known.today
+        today, end = known.today, known.span(days_ahead)[1]
         first = min(
             (s.start for s in (known.measured, *known.weather.values()) if len(s)), default=today
         )
         self.today = max(-(-(today - first) // 24), MIN_DAYS)
         """The index of the day of issue."""
         self.start = today - 24 * self.today
-        self.end = today + 24 * -(-(known.end - today) // 24)
-        self.horizon = slice(today - self.start, known.end - self.start)
-        """The rows of today and tomorrow."""
+        self.end = today + 24 * -(-(end - today) // 24)
+        self.horizon = slice(today - self.start, end - self.start)
+        """The rows of today and the days ahead."""
         self.history = slice(0, today - self.start)
         self.sky = sky_over(known.site, self.start, self.end)
         self.site = _as_fitted(known.site, self.plant)
-        """With fitted angles, and without the inverter's limit, which is applied last."""
+        """With fitted angles, and without the plant's limit, which is applied last."""
+        self.limit_kw = known.site.limit_kw or np.inf
+        """The most AC power that the inverters allow. Infinite if the settings name no limit."""
 
     def __len__(self) -> int:
         return self.end - self.start
@@ -68,10 +71,12 @@ class Grid:
 
     @cached_property
     def feeds(self) -> dict[str, Hourly]:
-        return {
-            name: completed(feed.between(self.start, self.end), self.sky)
-            for name, feed in self.known.weather.items()
-        }
+        """Each weather forecast by name, with the columns that its others imply."""
+        end, feeds = self.start + self.horizon.stop, {}
+        for name, feed in self.known.weather.items():
+            within = feed.between(self.start, end) if feed.end > end else feed
+            feeds[name] = completed(within.between(self.start, self.end), self.sky)
+        return feeds
 
     @cached_property
     def weather(self) -> Hourly:
@@ -139,4 +144,6 @@ def _as_fitted(site: Site, plant: Fitted) -> Site:
     arrays = site.arrays
     if angles := plant.facts.get("angles"):
         arrays = tuple(a.model_copy(update=fit) for a, fit in zip(arrays, angles, strict=True))
+    if len(arrays) == 1 and arrays[0].ac_limit_kw:
+        arrays = (arrays[0].model_copy(update={"ac_limit_kw": None}),)  # it is the plant's limit
     return site.model_copy(update={"arrays": arrays, "ac_limit_kw": None})

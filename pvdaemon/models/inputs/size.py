@@ -1,8 +1,8 @@
 """The plant's effective size, as it is now.
 
-Drift and soiling are left to the recent ratios in `recent`. A step is too abrupt for those, and a
-network cannot extrapolate it. So history before a step is restated at today's size, and every
-learned method is scaled to that size, without waiting for the next training.
+Drift and soiling are left to the recent ratios in `recent`. A sudden change is too abrupt for
+those, and a network cannot extrapolate it. So history before one is restated at today's size, and
+every learned method is scaled to that size, without waiting for the next training.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ import numpy as np
 
 from pvdaemon.hourly import Floats, Mask
 from pvdaemon.models.inputs.grid import Grid
-from pvdaemon.models.inputs.size_changes import AFTER_DAYS, BEFORE_DAYS, Days, find_steps
+from pvdaemon.models.inputs.size_changes import AFTER_DAYS, BEFORE_DAYS, Days, find_changes
 from pvdaemon.models.inputs.weather import first_known
 
 SETTLED_DAYS = 30
@@ -24,42 +24,47 @@ DAILY_NOISE = 0.3, 0.8
 
 
 @dataclass(frozen=True)
-class Level:
+class Size:
+    """A plant's effective size, and the sudden changes that led to it."""
+
     scale: float
     """The effective size over the nameplate."""
-    steps: list[tuple[int, float]]
-    """Each step's first day as an ordinal date, and its factor."""
-    restatement: Floats
-    """For each hour, the factor that brings its measurement to today's size."""
+    changes: list[tuple[int, float]]
+    """Each change's first day as an ordinal date, and its factor."""
 
     def facts(self, today: int) -> dict[str, Any]:
-        """What a later forecast needs. Recent steps can yet be revised or withdrawn."""
+        """What a later forecast needs, by its stored names. A recent change may be withdrawn."""
         open_from = today - AFTER_DAYS - 7
-        steps = [step for step in self.steps if step[0] >= open_from]
-        return {"scale": self.scale, "steps": steps, "steps_open_from": open_from}
+        recent = [change for change in self.changes if change[0] >= open_from]
+        return {"scale": self.scale, "steps": recent, "steps_open_from": open_from}
 
 
-def follow_level(inputs: Grid) -> Level:
-    limit_kw = inputs.known.site.ac_limit_kw or np.inf
-    unclipped = inputs.observed_kw < 0.98 * limit_kw
-    steps = _steps(inputs, np.where(unclipped, inputs.observed_kw, np.nan))
-    restatement = np.ones(len(inputs))
-    for day, factor in steps:
-        restatement[inputs.day < day] *= factor
+def restatement(inputs: Grid, changes: list[tuple[int, float]]) -> Floats:
+    """For each hour, the factor that brings its measurement to today's size."""
+    factors = np.ones(len(inputs))
+    for day, factor in changes:
+        factors[inputs.day < day] *= factor
+    return factors
 
+
+def follow_size(inputs: Grid) -> Size:
+    """The size that training fitted, times the changes since; without training, fitted anew."""
+    unclipped = inputs.observed_kw < 0.98 * inputs.limit_kw
+    changes = _changes(inputs, np.where(unclipped, inputs.observed_kw, np.nan))
     facts = inputs.plant.facts
     if "scale" not in facts:
-        return Level(_size(inputs, restatement, unclipped), steps, restatement)
+        return Size(_scale(inputs, restatement(inputs, changes), unclipped), changes)
     # Near the window's start there is too little to compare with: the end of an old dull spell
     # would pass for a gain.
     since = max(facts["steps_open_from"], inputs.day[0] + BEFORE_DAYS)
     now, then = (
-        math.prod(f for day, f in known if day >= since) for known in (steps, facts["steps"])
+        math.prod(f for day, f in known if day >= since) for known in (changes, facts["steps"])
     )
-    return Level(facts["scale"] * now / then, steps, restatement)
+    return Size(facts["scale"] * now / then, changes)
 
 
-def _steps(inputs: Grid, observed_kw: Floats) -> list[tuple[int, float]]:
+def _changes(inputs: Grid, observed_kw: Floats) -> list[tuple[int, float]]:
+    """Each sudden change's first day as an ordinal date, and its factor."""
     observed, physical, clear = map(
         inputs.by_day, (observed_kw, inputs.physical_kw, inputs.clear_kw)
     )
@@ -74,15 +79,15 @@ def _steps(inputs: Grid, observed_kw: Floats) -> list[tuple[int, float]]:
     freezing = np.fmin.reduce(inputs.by_day(inputs.weather["temp_air"])[days], axis=1) < 0
     # A forecast of clear sky is right far more often than one of cloud.
     weight = np.minimum(expected[days] / possible[days], 1) ** 3
-    found = find_steps(
+    found = find_changes(
         Days(np.log(made[days] / expected[days]), weight, np.log(peak[days]), freezing)
     )
     return [(int(inputs.day[24 * days[first]]), factor) for first, factor in found]
 
 
-def _size(inputs: Grid, restatement: Floats, unclipped: Mask) -> float:
+def _scale(inputs: Grid, to_today: Floats, unclipped: Mask) -> float:
     """What the plant makes in its best hours, as a share of what the nameplate would."""
-    observed, clear = inputs.observed_kw * restatement, inputs.clear_kw
+    observed, clear = inputs.observed_kw * to_today, inputs.clear_kw
     high = (clear > 0.4 * np.repeat(inputs.by_day(clear).max(axis=1), 24)) & (observed > 0)
     rows = high & unclipped if (high & unclipped).sum() > high.sum() / 4 else high
     if rows.sum() < 3:

@@ -39,37 +39,37 @@ class Days:
         return float(median + np.clip(values - median, -0.15, 0.15) @ weight / total[-1])
 
 
-def find_steps(days: Days) -> list[tuple[int, float]]:
-    """The position of each step's first day, and the factor by which output changed."""
-    steps: list[tuple[int, float]] = []
+def find_changes(days: Days) -> list[tuple[int, float]]:
+    """The position of each change's first day, and the factor by which output changed."""
+    changes: list[tuple[int, float]] = []
     first = 7
     while first < len(days.ratio) - 2:
-        since = steps[-1][0] if steps else 0
-        if _step_at(days, first, since) is None:
+        since = changes[-1][0] if changes else 0
+        if _change_at(days, first, since) is None:
             first += 1
             continue
         # A dull day just before a loss looks like its start, so the best fit nearby decides.
         near = range(first, min(first + 5, len(days.ratio) - 2))
-        found = [(fit, day) for day in near if (fit := _step_at(days, day, since))]
-        (_, size), first = max(found)
-        steps.append((first, float(np.exp(size))))
+        found = [(fit, day) for day in near if (fit := _change_at(days, day, since))]
+        (_, jump), first = max(found)
+        changes.append((first, float(np.exp(jump))))
         first += 7
-    edges = [0, *(first for first, _ in steps), len(days.ratio)]
+    edges = [0, *(first for first, _ in changes), len(days.ratio)]
     return [
         (first, factor)
-        for (first, factor), start, end in zip(steps, edges, edges[2:], strict=False)
+        for (first, factor), start, end in zip(changes, edges, edges[2:], strict=False)
         if _lasted(days.peak[start:first], days.peak[first:end], np.log(factor))
     ]
 
 
-def _lasted(peaks_before: Floats, peaks_after: Floats, size: float) -> bool:
+def _lasted(peaks_before: Floats, peaks_after: Floats, jump: float) -> bool:
     """A plant that crept back to its old best had only met a hazy season."""
     before, after = (np.sort(p)[-1 - len(p) // 15] for p in (peaks_before, peaks_after))
-    return bool((after - before) / size > 0.5)
+    return bool((after - before) / jump > 0.5)
 
 
-def _step_at(days: Days, first: int, since: int) -> tuple[float, float] | None:
-    """The squared error that a step on this day explains, and its log size; None if unproven."""
+def _change_at(days: Days, first: int, since: int) -> tuple[float, float] | None:
+    """The squared error that a change on this day explains, and its log factor; None if unproven."""
     before = slice(max(since, first - BEFORE_DAYS), first)
     after = slice(first, first + AFTER_DAYS)
     peaks, was = days.peak[after], np.sort(days.peak[before])
@@ -83,18 +83,18 @@ def _step_at(days: Days, first: int, since: int) -> tuple[float, float] | None:
     if sign < 0 and days.freezing[after].any() and len(peaks) < SNOW_DAYS:
         return None
 
-    level, new, weight = days.centre(before), days.centre(after), days.weight[after]
-    # Measured from the last week too, or a seasonal drift would pass for a step.
-    size = min(sign * (new - level), sign * (new - days.centre(slice(first - 7, first))))
-    if size < SMALLEST or moved < size / 2:
+    usual, new, weight = days.centre(before), days.centre(after), days.weight[after]
+    # Measured from the last week too, or a seasonal drift would pass for a change.
+    jump = min(sign * (new - usual), sign * (new - days.centre(slice(first - 7, first))))
+    if jump < SMALLEST or moved < jump / 2:
         return None
-    deviation = np.abs(days.ratio[before] - level) * np.sqrt(days.weight[before])
+    deviation = np.abs(days.ratio[before] - usual) * np.sqrt(days.weight[before])
     noise = max(float(np.quantile(deviation, 0.68)), 0.04)
-    if size < THRESHOLD * noise * np.sqrt(1 / weight.sum() + SHARED_ERROR):
+    if jump < THRESHOLD * noise * np.sqrt(1 / weight.sum() + SHARED_ERROR):
         return None
-    gap = sign * (days.ratio[after] - level)
-    if (gap > size / 2) @ weight < 0.8 * weight.sum():
+    gap = sign * (days.ratio[after] - usual)
+    if (gap > jump / 2) @ weight < 0.8 * weight.sum():
         return None
-    # Three hazy days do happen, so a new step is followed only in part at first.
+    # Three hazy days do happen, so a new change is followed only in part at first.
     trust = min(len(gap) / 5, 1)
-    return float(weight @ (gap**2 - (gap - size) ** 2)), sign * size * trust
+    return float(weight @ (gap**2 - (gap - jump) ** 2)), sign * jump * trust

@@ -10,6 +10,7 @@ from pvdaemon.hourly import Floats, Ints
 from pvdaemon.known import Known
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.inputs.features import weather_shapes
+from pvdaemon.models.plant.ceiling import records_of
 from pvdaemon.physics import clear_sky_power
 from pvdaemon.physics.irradiance import orientation
 from pvdaemon.trained import Fitted
@@ -26,8 +27,9 @@ def fit_plant(known: Known) -> Inputs:
         facts["angles"] = angles
         inputs = Inputs(known, Fitted(facts=facts))
     if np.any(inputs.observed_kw > 0):
-        facts |= inputs.level.facts(known.day.toordinal())
+        facts |= inputs.size.facts(known.day.toordinal())
     facts["shapes"] = weather_shapes(inputs)
+    facts["records"] = records_of(inputs)
     inputs.plant = Fitted(facts=facts)
     return inputs
 
@@ -54,9 +56,8 @@ def _fit_angles(inputs: Inputs) -> list[dict[str, float]] | None:
     ]
     if not unknown or len(days := _clear_days(inputs)) < MIN_CLEAR_DAYS:
         return None
-    limit_kw = inputs.known.site.ac_limit_kw or np.inf
     rows = np.isin(np.arange(len(inputs)) // 24, days) & (inputs.sky.elevation > 5)
-    rows &= inputs.observed_kw < 0.98 * limit_kw
+    rows &= inputs.observed_kw < 0.98 * inputs.limit_kw
     if rows.sum() < 4 * MIN_CLEAR_DAYS:
         return None
     sky, power = inputs.sky[rows], inputs.power_kw[rows] / inputs.power_kw[rows].max()

@@ -58,7 +58,7 @@ def _clear_day_yields(inputs: Inputs, poa: Floats, temp_air: Floats) -> Floats:
     """Energy over what the light should have given, on clear days; NaN on the others."""
     high = inputs.sky.elevation > 10
     power = np.where(np.isnan(inputs.measured["power_kw"]), np.nan, inputs.observed_kw)
-    unclipped = high & (power < 0.98 * (inputs.known.site.ac_limit_kw or np.inf))
+    unclipped = high & (power < 0.98 * inputs.limit_kw)
     clear_kw = power_from_poa(inputs.site, inputs.clear_poa, temp_air)
     expected_kw = power_from_poa(inputs.site, poa, temp_air)
     sensed = not np.isnan(poa).all()
