@@ -28,11 +28,15 @@ def derating(inputs: Inputs, p90_kw: Floats) -> float:
     rows = slice(inputs.history.stop - 24 * DAYS, inputs.history.stop)
     if (inputs.weather["temp_air"][rows] < 0).any():
         return 1.0  # snow and winter haze pass by themselves
-    if any(day > inputs.known.day.toordinal() - AFTER_DAYS - DAYS for day, _ in inputs.size.changes):
+    if any(
+        day > inputs.known.day.toordinal() - AFTER_DAYS - DAYS for day, _ in inputs.size.changes
+    ):
         return 1.0  # the step accounts for it
     measured, p90_kw = inputs.observed_kw[rows], p90_kw[rows]
     bright = (p90_kw > 0.35 * inputs.capacity_kw) & ~np.isnan(measured)
     if bright.sum() < LEAST_HOURS:
         return 1.0
-    best = np.quantile(measured[bright] / np.minimum(p90_kw[bright], inputs.limit_kw), 1 - BEST_SHARE)
+    best = np.quantile(
+        measured[bright] / np.minimum(p90_kw[bright], inputs.limit_kw), 1 - BEST_SHARE
+    )
     return float(np.clip(best + TOLERANCE, LOWEST, 1))

@@ -69,7 +69,7 @@ def _lasted(peaks_before: Floats, peaks_after: Floats, jump: float) -> bool:
 
 
 def _change_at(days: Days, first: int, since: int) -> tuple[float, float] | None:
-    """The squared error that a change on this day explains, and its log factor; None if unproven."""
+    """The squared error that a change on this day explains, and its log factor, if proven."""
     before = slice(max(since, first - BEFORE_DAYS), first)
     after = slice(first, first + AFTER_DAYS)
     peaks, was = days.peak[after], np.sort(days.peak[before])
