@@ -71,6 +71,11 @@ class Chart:
         band = zip(("P10", "P90"), self.band or (), strict=False)
         return [*self.series, *(Series(label, values, "band") for label, values in band)]
 
+    @property
+    def lines(self) -> list[Series]:
+        """The series in the order of drawing, so that a reference lies under the others."""
+        return sorted(self.series, key=lambda series: series.style != "reference")
+
     @cached_property
     def marks(self) -> list[float]:
         """Round values for the grid's lines. They enclose zero and every value."""

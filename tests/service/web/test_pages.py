@@ -9,10 +9,12 @@ from werkzeug.exceptions import NotFound
 from werkzeug.middleware.dispatcher import DispatcherMiddleware
 from werkzeug.serving import make_server
 
+from pvdaemon.cycle.publish import score
 from pvdaemon.forecast import Fallback
 from pvdaemon.service.web import pages
 from tests.support.browser import chromium, complaints, page_width, visit
-from tests.support.record import TODAY, bell
+from tests.support.outputs import flat_update, long_forecast, with_quarters
+from tests.support.record import TODAY, bell, days_ago
 from tests.support.servers import wait_for
 
 LONG = "a-site-with-the-longest-id-that-the-settings-allow-" + "x" * 13
@@ -76,6 +78,31 @@ def test_pages_fit_a_phone_follow_the_dark_and_stay_under_their_prefix(browser, 
                 "https://open-meteo.com/"
             }
         assert complaints(browser) == []
+
+
+def test_two_weeks_and_the_updates_fit_a_phone_for_a_site_and_a_group(browser, serve):
+    schedule = {"days_ahead": 14, "intraday_minutes": 15}
+    web = serve(schedule=schedule, groups=[{"id": "all", "sites": ["roof"]}])
+    for subject in (web.site, web.settings.portfolio(web.settings.groups[0])):
+        for day in (days_ago(1), TODAY):
+            web.store.forecasts.add(long_forecast(subject, day, 14))
+            web.store.updates.add(flat_update(subject, time(12), 5, day))
+        web.store.measurements.replace(
+            subject.id, with_quarters(bell(subject.zone, days_ago(1), 2))
+        )
+        score(web.settings, web.store, subject, web.now)
+    with behind_a_prefix(web) as url:
+        for name in ("roof", "all"):
+            visit(browser, f"{url}sites/{name}", 360)
+            browser.find_element("link text", "Quarter hours").click()
+            wait_for(lambda: browser.find_elements("link text", "Hours"))
+            assert page_width(browser) == 360
+            # 6 kW was made, 5 was the update, and smart persistence said 4.
+            assert "15 min 50% – 100%" in text_of(browser, "#intraday")
+            assert "Wed 26 climatology 9.0 kWh 4.0–14.0" in " ".join(
+                text_of(browser, "#ahead").split()
+            )
+    assert complaints(browser) == []
 
 
 def test_the_worst_site_is_first_and_its_page_says_all_that_is_wrong(browser, fleet):
