@@ -10,6 +10,11 @@ from pydantic import Field, field_validator
 from pvdaemon.config.section import Section
 
 BLEND = "blend"
+POOLED = "pooled"
+"""The member that sites of one settings file share. It joins by itself, and need not be named."""
+LEARN_FROM_WEATHER = frozenset(
+    {"ensemble", "quantile_ensemble", "kernel_regression", "quantile_forest", "boosted_trees"}
+)
 DEFAULT_MEMBERS = (
     "ensemble",
     "quantile_ensemble",
@@ -39,8 +44,8 @@ Layout = Annotated[
 
 
 def check_member(name: str) -> str:
-    if name not in MEMBERS:
-        close = get_close_matches(name, MEMBERS, n=1)
+    if name not in (*MEMBERS, POOLED):
+        close = get_close_matches(name, (*MEMBERS, POOLED), n=1)
         hint = f'Did you mean "{close[0]}"?' if close else f"Choose from {', '.join(MEMBERS)}"
         raise ValueError(f'"{name}" is not a model. {hint}')
     return name
@@ -120,6 +125,11 @@ class ModelSettings(Section):
     csi_mlp: CsiMlpSettings = CsiMlpSettings()
     csi_committee: CsiCommitteeSettings = CsiCommitteeSettings()
     csi_ar: CsiArSettings = CsiArSettings()
+
+    @property
+    def pooled(self) -> bool:
+        """Whether `pool` is on, and `members` name one that learns power from the weather."""
+        return self.pool and not (LEARN_FROM_WEATHER | {POOLED}).isdisjoint(self.members)
 
     @field_validator("members")
     @classmethod
