@@ -12,6 +12,7 @@ from pvdaemon.config import Site
 from pvdaemon.forecast import Forecast
 from pvdaemon.hourly import Hourly
 from pvdaemon.timeline import DAY, day_start
+from pvdaemon.trained import Fitted
 
 RECENT_DAYS = 60
 """How far back a forecast looks. Its cost therefore does not grow with a site's history."""
@@ -33,6 +34,10 @@ class Known:
     """The days after today that are to be forecast."""
     weather_by_lead: Mapping[int, Mapping[str, Hourly]] = field(default_factory=dict)
     """For training. By lead from 2 on, and by feed: past days, as forecast that many days ahead."""
+    pool: Fitted | None = None
+    """The model that the site shares with others, trained by the issue time."""
+    kept_members: tuple[str, ...] = ()
+    """For training: former default members that the site's models already have."""
 
     def __post_init__(self) -> None:
         if len(self.measured) and self.measured.end > self.today:
