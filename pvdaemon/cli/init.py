@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import os
+import re
 import shlex
-import sys
-import tomllib
-from collections.abc import Callable
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pvdaemon.cli import prompts
 from pvdaemon.cli.options import DEFAULT_CONFIG, Config
 from pvdaemon.errors import InputError
 
@@ -35,6 +32,15 @@ _OF_ARRAY = ("dc_kw", "tilt", "azimuth")
 
 def _number(text: str) -> Any:
     return typer.Option(metavar="NUMBER", help=text)
+
+
+def _reading(text: str, metavar: str | None, *names: str) -> Any:
+    panel = "How to read the export (default: worked out from it)"
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+def _assistant(text: str, metavar: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Home Assistant")
 
 
 def init(
@@ -61,48 +67,141 @@ def init(
         str | None, typer.Option(metavar="ADDRESS", help="Your e-mail address, for met-norway.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+    time_column: Annotated[
+        list[str] | None, _reading("A heading or a position. Twice for date and time.", "COLUMN")
+    ] = None,
+    power_column: Annotated[
+        list[str] | None, _reading("A heading or a position. Several are added up.", "COLUMN")
+    ] = None,
+    subtract: Annotated[
+        list[str] | None, _reading("A column or a device, such as a battery.", "COLUMN")
+    ] = None,
+    where: Annotated[
+        list[str] | None, _reading("Only these rows. Several are added up.", "HEADING=CELL")
+    ] = None,
+    unit: Annotated[str | None, _reading("Such as W, kW or kWh.", "UNIT", "--unit")] = None,
+    cumulative: Annotated[bool | None, _reading("The column is a counter.", None)] = None,
+    scale: Annotated[float | None, _reading("-1 if production is negative.", "NUMBER")] = None,
+    file_timezone: Annotated[
+        str | None, _reading("The stamps', such as UTC or +01:00.", "ZONE")
+    ] = None,
+    ignore_offsets: Annotated[
+        bool | None,
+        _reading("Whether the stamps' offsets are wrong.", None, "--ignore-offsets/--keep-offsets"),
+    ] = None,
+    label: Annotated[str | None, _reading("start, end, center or instant.", "POINT")] = None,
+    heading_row: Annotated[int | None, _reading("From 1, or 0 if there is none.", "ROW")] = None,
+    sheet: Annotated[str | None, _reading("Of a workbook.", "NAME")] = None,
+    date_order: Annotated[str | None, _reading("dmy, mdy or ymd.", "ORDER")] = None,
+    decimal: Annotated[str | None, _reading("A point or a comma.", "MARK")] = None,
+    encoding: Annotated[str | None, _reading("Such as cp1251.", "NAME")] = None,
+    missing_value: Annotated[
+        list[str] | None, _reading("A cell that means no reading.", "CELL")
+    ] = None,
+    drop_skipped_hour: Annotated[
+        bool | None, _reading("It pads the hour that spring skips.", None, "--drop-skipped-hour")
+    ] = None,
+    on_change: Annotated[bool | None, _reading("Only changes are logged.", None)] = None,
+    step_minutes: Annotated[float | None, _reading("An interval's length.", "NUMBER")] = None,
+    max_gap_minutes: Annotated[float | None, _reading("The longest to bridge.", "NUMBER")] = None,
+    min_coverage: Annotated[float | None, _reading("The share of an hour.", "NUMBER")] = None,
+    home_assistant: Annotated[
+        str | None, _assistant("It gives the place, the zone and the measurements.", "URL")
+    ] = None,
+    token_file: Annotated[
+        Path | None, _assistant("Holds its token. Default: HASS_TOKEN, or a prompt.", "FILE")
+    ] = None,
+    sensor: Annotated[
+        list[str] | None, _assistant("Default: the Energy dashboard's solar sensors.", "ID")
+    ] = None,
 ) -> None:
     """Write a settings file for one site. It asks for what the flags leave open."""
-    from pvdaemon.config.loading import settings_from
-    from pvdaemon.config.template import OPEN_METEO_TERMS, settings_text
+    from pvdaemon.config.template import OPEN_METEO_TERMS
 
     if config.is_dir():
         raise InputError(f"{config} is a folder. Give --config {config / DEFAULT_CONFIG}")
     if config.exists() and not force:
         raise InputError(f"{config} exists. Add --force to replace it, or give another --config")
-    given = {"id": site_id, "latitude": latitude, "longitude": longitude, "timezone": timezone}
-    given |= {"dc_kw": dc_kw, "tilt": tilt, "azimuth": azimuth}
-    given |= {"ac_limit_kw": ac_limit_kw, "altitude": altitude}
-    answers = {key: value for key, value in given.items() if value is not None}
+    if home_assistant and measurements:
+        raise InputError("Give either --measurements or --home-assistant")
+    if (token_file or sensor) and not home_assistant:
+        raise InputError("--token-file and --sensor are for Home Assistant. Add --home-assistant")
+    reading = _given(
+        time_column=_columns(time_column),
+        power_column=_columns(power_column),
+        subtract=_columns(subtract),
+        where=_rows(where),
+        unit=unit,
+        cumulative=cumulative,
+        scale=scale,
+        timezone=file_timezone,
+        ignore_offsets=ignore_offsets,
+        label=label,
+        heading_row=heading_row,
+        sheet=sheet,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        missing_values=missing_value or None,
+        drop_skipped_hour=drop_skipped_hour,
+        on_change=on_change,
+        step_minutes=step_minutes,
+        max_gap_minutes=max_gap_minutes,
+        min_coverage=min_coverage,
+    )
+    answers = _given(id=site_id, latitude=latitude, longitude=longitude, timezone=timezone)
+    answers |= _given(dc_kw=dc_kw, tilt=tilt, azimuth=azimuth)
+    answers |= _given(ac_limit_kw=ac_limit_kw, altitude=altitude)
     _site(answers)
     forecasts = _weather(weather, contact, config)
+    home = None
+    if home_assistant:
+        from pvdaemon.cli.first_source import home_assistant_token
+        from pvdaemon.sources.databases.home_assistant_setup import discover
+
+        token = home_assistant_token(token_file)
+        home = discover(home_assistant, token, sensor or ())
+        moved = "latitude" in answers or "longitude" in answers
+        place = {"latitude": home.latitude, "longitude": home.longitude, "timezone": home.timezone}
+        answers = place | _given(altitude=None if moved else home.altitude) | answers
     if missing := [key for key in REQUIRED if key not in answers]:
-        measurements = _interview(answers, missing, measurements)
+        _interview(answers, missing)
+        measurements = measurements or (None if home else _ask_for_export())
+    if reading and not measurements:
+        raise InputError("The options that say how to read an export need --measurements")
     site = _site(answers)
+    if forecasts.get("source") == "open-meteo":
+        from pvdaemon.sources.providers.choice import models_for
 
-    measured, reasons, doubts = {}, {}, _doubts_about(site)
-    if measurements:
-        from pvdaemon.sources.files.proposal import propose
+        forecasts["models"] = list(models_for(site.latitude, site.longitude))
 
-        proposal = propose(measurements.expanduser().absolute(), site)
-        measured = {"source": "file", "path": _from(config, measurements), **proposal.settings}
-        reasons, doubts = proposal.reasons, doubts + proposal.doubts
-    text = settings_text(site, measured, reasons, forecasts)
-    site = settings_from(tomllib.loads(text), config, None, {}).sites[0]
-    config.parent.mkdir(parents=True, exist_ok=True)
-    config.write_text(text, encoding="utf-8")
+    from pvdaemon.cli.first_source import first_settings
 
-    print(f"Wrote {config}.")
-    if measured:
-        start = text.index("[sites.measurements]")
-        print(f"\n{text[start : text.index(chr(10) * 2, start)]}\n")
-        print(_trial(site, config))
-    for doubt in doubts:
-        print(f"Note: {doubt}")
+    access = (home, token, token_file) if home else None
+    print(first_settings(config, site, forecasts, measurements, reading, access))
     if forecasts.get("source") == "open-meteo":
         print(f"Weather comes from Open-Meteo. {OPEN_METEO_TERMS}")
     option = "" if config == DEFAULT_CONFIG else f" --config {shlex.quote(str(config))}"
     print(f"\nNext:\n  pvdaemon check{option}\n  pvdaemon forecast{option}")
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if value is not None}
+
+
+def _columns(names: list[str] | None) -> list[str | int] | None:
+    """A small number is a position. A large one is a heading, such as a serial number."""
+    return [int(n) if re.fullmatch(r"[1-9]\d{0,2}", n) else n for n in names] if names else None
+
+
+def _rows(pairs: list[str] | None) -> dict[str, list[str]] | None:
+    where: dict[str, list[str]] = {}
+    for pair in dict.fromkeys(pairs or ()):
+        heading, equals, cell = pair.partition("=")
+        if not (heading and equals):
+            raise InputError(f'--where: write "{pair}" as HEADING=CELL')
+        where.setdefault(heading.strip(), []).append(cell.strip())
+    return where or None
 
 
 def _site(answers: dict[str, Any]) -> Site:
@@ -121,36 +220,7 @@ def _site(answers: dict[str, Any]) -> Site:
         raise InputError(said.replace("\n: ", "\n").removeprefix(": ")) from None
 
 
-def _ask(question: str, accept: Callable[[str], object], optional: bool) -> None:
-    while True:
-        print(f"{question}: ", end="", file=sys.stderr, flush=True)
-        if not (line := sys.stdin.readline()):
-            print(file=sys.stderr)
-            if optional:
-                return
-            raise EOFError
-        if line.strip():
-            try:
-                accept(line.strip())
-            except InputError as error:
-                if not sys.stdin.isatty():
-                    raise
-                print(f"  {error}", file=sys.stderr)
-                continue
-        if line.strip() or optional:
-            return
-
-
-def _interview(answers: dict[str, Any], missing: list[str], export: Path | None) -> Path | None:
-    from pvdaemon.sources.files.changes import list_files
-
-    exports = [export] if export else []
-
-    def accept_export(text: str) -> None:
-        path = Path(text.strip("'\"")).expanduser()  # terminals quote a file dropped on them
-        list_files(path)
-        exports.append(path)
-
+def _interview(answers: dict[str, Any], missing: list[str]) -> None:
     try:
         for key in [key for key in _QUESTIONS if key not in answers]:
 
@@ -161,24 +231,29 @@ def _interview(answers: dict[str, Any], missing: list[str], export: Path | None)
                 _site(answers | answer)
                 answers.update(answer)
 
-            _ask(_QUESTIONS[key], accept, optional=key not in REQUIRED)
+            prompts.ask(_QUESTIONS[key], accept, optional=key not in REQUIRED)
     except (EOFError, OSError):
         flags = ", ".join(f"--{key.replace('_', '-')}" for key in missing if key not in answers)
         raise InputError(f"Give {flags}, or answer the questions in a terminal") from None
-    if not exports:
-        _ask("File of past measurements (Enter for none)", accept_export, optional=True)
+
+
+def _ask_for_export() -> Path | None:
+    from pvdaemon.sources.files.changes import list_files
+
+    exports = []
+
+    def accept(text: str) -> None:
+        path = Path(text.strip("'\"")).expanduser()  # terminals quote a file dropped on them
+        list_files(path)
+        exports.append(path)
+
+    prompts.ask("File of past measurements (Enter for none)", accept, optional=True)
     return exports[0] if exports else None
 
 
-def _from(config: Path, path: Path) -> str:
-    """Relative if it lies within the settings' folder, so that the two can move together."""
-    path, folder = (
-        Path(os.path.normpath(p.expanduser().absolute())) for p in (path, config.parent)
-    )
-    return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
-
-
 def _weather(choice: str, contact: str | None, config: Path) -> dict[str, Any]:
+    from pvdaemon.config.template import path_from
+
     if choice.lower() == "none":
         return {}
     if choice.lower() == "met-norway":
@@ -189,41 +264,4 @@ def _weather(choice: str, contact: str | None, config: Path) -> dict[str, Any]:
         return {"source": choice.lower()}
     if not Path(choice).expanduser().is_file() and "*" not in choice:
         raise InputError(f'--weather: "{choice}" is not {", ".join(PROVIDERS)}, none or a file')
-    return {"source": "file", "path": _from(config, Path(choice))}
-
-
-def _doubts_about(site: Site) -> list[str]:
-    offset = datetime(2024, 1, 15, tzinfo=site.zone).utcoffset()
-    hours = (offset.total_seconds() if offset else 0) / 3600 - site.longitude / 15
-    apart = abs((hours + 12) % 24 - 12)
-    doubts = []
-    if apart > 3.2:
-        doubts.append(
-            f"Clocks in {site.timezone} are {apart:.0f} hours from the sun at longitude "
-            f"{site.longitude:g}. Check both; west is negative."
-        )
-    azimuth = site.arrays[0].azimuth
-    if azimuth is not None and site.latitude > 25 and not 45 < azimuth < 315:
-        doubts.append(f"An azimuth of {azimuth:g} faces north. South is 180.")
-    return doubts
-
-
-def _trial(site: Site, config: Path) -> str:
-    """Read the measurements as the daemon will."""
-    import numpy as np
-
-    from pvdaemon.sources.contract import Request
-    from pvdaemon.sources.measurements import read_measurements
-    from pvdaemon.timeline import day_of, now
-
-    try:
-        values = next(read_measurements(Request(site, now()))).values
-    except InputError as error:
-        raise InputError(
-            f"{error}\nMake that change in {config}, under [sites.measurements]"
-        ) from None
-    hours = values.hours[~np.isnan(values["power_kw"])]
-    if not len(hours):
-        raise InputError(f"No hour has enough readings. See `pvdaemon preview`, and edit {config}")
-    first, last = (day_of(hour, site.zone) for hour in hours[[0, -1]])
-    return f"Read {len(hours):,} hours of power from {first} to {last}."
+    return {"source": "file", "path": path_from(config, Path(choice))}

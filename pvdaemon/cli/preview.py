@@ -39,31 +39,38 @@ def preview(
     ] = None,
     flags: Annotated[bool, typer.Option("--flags", help="Add the quality flags.")] = False,
     at: At = None,
+    quarters: Annotated[
+        bool, typer.Option("--quarters", help="Add the power of each quarter hour.")
+    ] = False,
 ) -> None:
     """Print a source as it is understood: hourly means in UTC, as CSV. Nothing is stored."""
     from pvdaemon.config import load_settings
     from pvdaemon.timeline import now
 
-    if (flags and kind is Kind.weather) or (feed and kind is Kind.measurements):
-        raise InputError("--flags is for measurements, and --feed for weather")
-    chosen, *others = load_settings(config).select(site)
+    if ((flags or quarters) and kind is Kind.weather) or (feed and kind is Kind.measurements):
+        raise InputError("--flags and --quarters are for measurements, and --feed for weather")
+    settings = load_settings(config)
+    chosen, *others = settings.select(site)
     if others:
         ids = ", ".join(other.id for other in [chosen, *others[:9]])
         raise InputError(f"The settings have several sites. Choose one with --site: {ids}")
     instant = parse_instant(at, chosen.zone) if at else None
     path = path and path.expanduser().absolute()
     if kind is Kind.measurements:
-        values = _measurements(chosen, path, instant or now(), cut=instant is not None)
+        values = _measurements(chosen, path, instant or now(), instant is not None, quarters)
     else:
-        values = _weather(chosen, path, feed, instant)
+        values = _weather(chosen, path, feed, instant, settings.schedule.days_ahead)
     _print(values, flags)
 
 
-def _measurements(site: Site, path: Path | None, instant: datetime, cut: bool) -> Hourly:
+def _measurements(
+    site: Site, path: Path | None, instant: datetime, cut: bool, quarters: bool
+) -> Hourly:
     from pvdaemon.config.sources import FileSource, MeasurementFile
     from pvdaemon.hourly import Hourly
     from pvdaemon.quality import assess
     from pvdaemon.sources.contract import Request
+    from pvdaemon.sources.joining import joined
     from pvdaemon.sources.measurements import read_measurements
     from pvdaemon.timeline import hour_of
 
@@ -74,10 +81,14 @@ def _measurements(site: Site, path: Path | None, instant: datetime, cut: bool) -
         site = site.model_copy(update={"measurements": source})
     if site.measurements is None:
         raise InputError(f'Site "{site.id}" has no [sites.measurements]. Add it, or give --path')
-    values = _joined([batch.values for batch in read_measurements(Request(site, instant))])
+    values = joined(read_measurements(Request(site, instant)))
     if cut:
         values = values.between(values.start, min(values.end, hour_of(instant)))
-    hourly = {name: column for name, column in values.columns().items() if name not in QUARTERS}
+    hourly = {
+        name: column
+        for name, column in values.columns().items()
+        if quarters or name not in QUARTERS
+    }
     span = Hourly.of(values.start, hourly).trimmed()
     if not len(span):
         origin = getattr(site.measurements, "path", None) or getattr(site.measurements, "url", "")
@@ -88,11 +99,14 @@ def _measurements(site: Site, path: Path | None, instant: datetime, cut: bool) -
     return assess(site, span)
 
 
-def _weather(site: Site, path: Path | None, name: str | None, at: datetime | None) -> Hourly:
+def _weather(
+    site: Site, path: Path | None, name: str | None, at: datetime | None, days_ahead: int
+) -> Hourly:
     from dataclasses import replace
 
     from pvdaemon.config.sources import WeatherFile
     from pvdaemon.sources.contract import Feed, Request
+    from pvdaemon.sources.joining import joined
     from pvdaemon.sources.weather import feeds_of, read_weather
     from pvdaemon.timeline import now
 
@@ -112,11 +126,13 @@ def _weather(site: Site, path: Path | None, name: str | None, at: datetime | Non
     feed = feeds[0]
     batches = [
         batch
-        for batch in read_weather(feed, Request(site, at or now(), live=at is None))
+        for batch in read_weather(
+            feed, Request(site, at or now(), live=at is None, days_ahead=days_ahead)
+        )
         if not (at and batch.issued_at and batch.issued_at > at)
     ]
     batches.sort(key=lambda batch: batch.issued_at.timestamp() if batch.issued_at else 0)
-    values = _joined([batch.values for batch in batches]).trimmed()
+    values = joined(batches)
     if not len(values):
         origin = getattr(feed.settings, "path", f'The feed "{feed.name}"')
         raise InputError(f"{origin} gives no forecast. Check that it holds one, and its settings")
@@ -125,18 +141,11 @@ def _weather(site: Site, path: Path | None, name: str | None, at: datetime | Non
     return values
 
 
-def _joined(layers: list[Hourly]) -> Hourly:
-    from pvdaemon.hourly import Hourly
-
-    layers = [layer for layer in layers if len(layer)] or [Hourly.empty()]
-    return Hourly.layered(layers, min(x.start for x in layers), max(x.end for x in layers))
-
-
 def _print(values: Hourly, flags: bool) -> None:
     from pvdaemon.timeline import instant_of, iso
 
     names = [name for name in (*VOCABULARY, CURTAILED) if name in values]
-    names += sorted(set(values.names) - {*names, FLAGS, *QUARTERS})
+    names += sorted(set(values.names) - {*names, FLAGS})
     columns = [
         # Adding zero turns -0.0 into 0.0.
         ["" if math.isnan(v) else f"{round(v, 6) + 0.0:.12g}" for v in values[name].tolist()]

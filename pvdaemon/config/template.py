@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import json
+import os
+import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from pvdaemon.config.site import Site
@@ -14,7 +17,9 @@ _TOP = """\
 
 state_dir = "state"
 
-# [schedule]  # in each site's local time
+[schedule]  # in each site's local time
+days_ahead = 7  # after today, up to 14
+intraday_minutes = 15  # how often today's measurements correct the next hours
 # runs = { morning = "09:00", update = "11:30" }
 # deadline = "11:00"
 
@@ -29,19 +34,33 @@ state_dir = "state"
 _NO_MEASUREMENTS = """\
 # Without measurements the forecast is physics alone. With them it learns the plant.
 # [sites.measurements]
-# source = "file"  # or "influxdb" or "prometheus"
+# source = "file"  # or "home-assistant", "influxdb" or "prometheus"
 # path = "measurements.csv"
 # columns.power_kw = { name = "AC power", unit = "W" }"""
 
 OPEN_METEO_TERMS = "Open-Meteo's free service is for non-commercial use only."
 
 
+def path_from(config: Path, path: Path) -> str:
+    """Relative if it lies within the settings' folder, so that the two can move together."""
+    path, folder = (
+        Path(os.path.normpath(p.expanduser().absolute())) for p in (path, config.parent)
+    )
+    return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key)
+
+
 def _value(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{_key(k)} = {_value(item)}" for k, item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    # JSON's strings, numbers and lists are TOML's too, but for the delete character.
+    # JSON's strings and numbers are TOML's too, but for the delete character.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
@@ -73,6 +92,7 @@ def settings_text(
         _line(
             "azimuth", array.azimuth, "90 is east, 180 south, 270 west", 180 * (site.latitude > 0)
         ),
+        _line("ac_limit_kw", array.ac_limit_kw, "if it has an inverter of its own", array.dc_kw),
         "",
         "[sites.measurements]" if measurements else _NO_MEASUREMENTS,
         *(_line(key, value, reasons.get(key, "")) for key, value in measurements.items()),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -19,6 +19,7 @@ from pvdaemon.diagnosis.finding import Finding, Status
 from pvdaemon.errors import InputError, SourceError
 from pvdaemon.hourly import Hourly
 from pvdaemon.sources.contract import Batch, Feed, Request
+from pvdaemon.sources.joining import joined
 from pvdaemon.sources.measurements import read_measurements
 from pvdaemon.sources.providers.endpoint import RefusedError
 from pvdaemon.sources.providers.open_meteo import OPTIMISM
@@ -88,13 +89,16 @@ class SiteChecker:
                 Finding(kind, message, "Add [sites.measurements].", Status.note)
             ], Hourly.empty()
         try:
-            measured = _joined(read_measurements(request))
+            measured = joined(batches := list(read_measurements(request)))
         except (InputError, SourceError) as error:
             return [failure(kind, error)], Hourly.empty()
         if not any(measured.has(name) for name in ("power_kw", "ghi", "poa_global")):
             remedy = "Check the source's columns, and its min_coverage and on_change."
             return [Finding(kind, "No hour has power or irradiance.", remedy)], measured
-        findings = [Finding(kind, _extent(site, measured), status=Status.ok)]
+        findings = [
+            Finding(kind, _extent(site, measured), status=Status.ok),
+            *_notes(kind, batches),
+        ]
         if (days := (hour_of(self.now) - measured.end) // 24) >= 2:
             message = f"The last one is {days:,} days old."
             remedy = "Keep the source up to date, or new forecasts go unscored."
@@ -107,13 +111,14 @@ class SiteChecker:
     def _file(self, feed: Feed, request: Request) -> tuple[list[Finding], Hourly]:
         site, name = request.site, f"{feed.name}: "
         try:
-            weather = _joined(read_weather(feed, request))
+            weather = joined(batches := list(read_weather(feed, request)))
         except (InputError, SourceError) as error:
             return [failure("weather", error, name)], Hourly.empty()
         if not any(weather.has(column) for column in ("ghi", "poa_global", "cloud_cover")):
             remedy = "Name the forecast's irradiance in columns.ghi."
             return [Finding("weather", f"{name}no hour has ghi or cloud_cover.", remedy)], weather
         findings = [Finding("weather", name + _extent(site, weather), status=Status.ok)]
+        findings += _notes("weather", batches, name)
         if weather.end < day_start(day_of(hour_of(self.now), site.zone) + 2 * DAY, site.zone):
             message = f"{name}it does not cover tomorrow."
             remedy = "That will do for backtests. For live runs, renew it daily or add a provider."
@@ -133,12 +138,12 @@ class SiteChecker:
             except (InputError, SourceError) as problem:
                 self._answers[feed.key] = batches, problem
         batches, error = self._answers[feed.key]
-        if len(current := _joined(batch for batch in batches if batch.issued_at)):
+        if len(current := joined(batch for batch in batches if batch.issued_at)):
             message = f"{name}{_extent(request.site, current)} {feed.attribution}, {feed.link}"
             yield Finding("weather", message, status=Status.ok)
         if error:
             yield failure("weather", error, name)
-        elif archived and _joined(b for b in batches if not b.issued_at).has("ghi"):
+        elif archived and joined(b for b in batches if not b.issued_at).has("ghi"):
             message = f"{name}history comes from {settings.archive}, which is "
             yield Finding("archive", f"{message}{OPTIMISM[settings.archive]}.", status=Status.ok)
         elif archived:
@@ -147,15 +152,15 @@ class SiteChecker:
             yield Finding("archive", message, remedy, Status.note)
 
 
-def _joined(batches: Iterable[Batch]) -> Hourly:
-    layers = [batch.values for batch in batches if len(batch.values)] or [Hourly.empty()]
-    return Hourly.layered(
-        layers, min(x.start for x in layers), max(x.end for x in layers)
-    ).trimmed()
+def _notes(kind: str, batches: list[Batch], prefix: str = "") -> list[Finding]:
+    """What the source says of itself in its last cursor, such as stamps that it left out."""
+    notes = (batches[-1].cursor or {}).get("notes", []) if batches else []
+    return [Finding(kind, f"{prefix}{note}.", status=Status.note) for note in notes]
 
 
 def _extent(site: Site, series: Hourly) -> str:
     hours = int((~np.isnan(series.values)).any(axis=1).sum())
     first, last = day_of(series.start, site.zone), day_of(series.end - 1, site.zone)
     names = ", ".join(name for name in series.names if series.has(name) and name not in QUARTERS)
+    names += ", and power in quarter hours" * any(map(series.has, QUARTERS))
     return f"{hours:,} hours from {first} to {last}, with {names}."

@@ -57,7 +57,8 @@ def _constant(site: Site, daylight: Daylight, what: str, shift: int) -> Finding:
         causes.append('if they mark the end of each hour, set label = "end"')
     if ahead and abs(lag - ahead) < 1.25:
         causes.append(
-            f'if they are local times, set timezone = "{site.timezone}" and remove any Z or offset'
+            f'if they are local times, set timezone = "{site.timezone}", and with a Z or an '
+            "offset in them ignore_offsets = true"
         )
     if ahead and abs(lag + ahead) < 1.25:
         causes.append('if they are in UTC, set timezone = "UTC"')
@@ -88,7 +89,7 @@ def _changing(site: Site, daylight: Daylight, what: str, shifts: Ints) -> Findin
             f"Against the sun, {what} is an hour {'later' if agreement > 0.5 else 'earlier'} in "
             f"summer than in winter, changing around {dates}.",
             "The stamps follow daylight saving. Set the source's timezone to a zone that does, "
-            "such as the site's city, and remove any fixed offset from them."
+            "such as the site's city, and ignore_offsets = true if they give an offset."
             if agreement > 0.5
             else "The stamps ignore daylight saving. Set the source's timezone to the fixed offset "
             'that the logger keeps, such as "+01:00".',

@@ -13,8 +13,15 @@ from pvdaemon.diagnosis.daylight import FEWEST_DAYS, daylight_of
 from pvdaemon.diagnosis.envelope import envelope_of
 from pvdaemon.diagnosis.finding import Finding, Status
 from pvdaemon.diagnosis.place import diagnose_place
-from pvdaemon.diagnosis.plant import diagnose_azimuth, diagnose_size, is_counter, is_reversed
+from pvdaemon.diagnosis.plant import (
+    diagnose_azimuth,
+    diagnose_size,
+    is_counter,
+    is_reversed,
+    low_so_far,
+)
 from pvdaemon.diagnosis.sensors import diagnose_ghi, diagnose_ranges
+from pvdaemon.diagnosis.site import facing_the_pole
 from pvdaemon.hourly import Hourly
 from pvdaemon.quality import assess
 from pvdaemon.vocabulary import FAULTS, Flag
@@ -66,6 +73,8 @@ def diagnose(
 
     if measured.has("power_kw"):
         findings += _diagnose_power(site, assess(site, measured))
+    if not any(finding.kind == "azimuth" for finding in findings):
+        findings += facing_the_pole(site)
     return findings + diagnose_ghi(site, measured)
 
 
@@ -85,7 +94,7 @@ def _diagnose_power(site: Site, assessed: Hourly) -> list[Finding]:
     power = assessed.sound_power()
     envelope = envelope_of(site, assessed.start, power)
     findings, site = diagnose_azimuth(site, envelope)
-    findings += diagnose_size(site, envelope, power)
+    findings += diagnose_size(site, envelope, power) or low_so_far(site, envelope, assessed)
     counts = {str(flag.name): int(assessed.flagged(flag).sum()) for flag in FAULTS}
     if any(counts.values()):
         kinds = ", ".join(

@@ -7,9 +7,10 @@ import numpy as np
 from pvdaemon.config import Array, Site
 from pvdaemon.config.site import Tracker
 from pvdaemon.diagnosis.envelope import Envelope
-from pvdaemon.diagnosis.finding import Finding
-from pvdaemon.hourly import Floats
-from pvdaemon.physics import clear_sky_power
+from pvdaemon.diagnosis.finding import Finding, Status
+from pvdaemon.hourly import Floats, Hourly
+from pvdaemon.physics import clear_sky_power, sky_over
+from pvdaemon.scoring.health import size_causes
 
 USUAL_YIELD = 0.95
 """Of the clear-sky model, on a sound plant's best days."""
@@ -48,7 +49,8 @@ def _turned(site: Site, degrees: float) -> Site:
 
 
 def _unlimited(site: Site, envelope: Envelope) -> Floats:
-    return clear_sky_power(site.model_copy(update={"ac_limit_kw": None}), envelope.sky)
+    free = _with_arrays(site, ac_limit_kw=None).model_copy(update={"ac_limit_kw": None})
+    return clear_sky_power(free, envelope.sky)
 
 
 def _only_opposite_side_yields_so_much(site: Site, envelope: Envelope) -> bool:
@@ -126,21 +128,44 @@ def diagnose_size(site: Site, envelope: Envelope, power: Floats) -> list[Finding
                 "nameplate",
                 f"The best days yield {share:.0%} of what {site.nominal_kw:g} kW would under a "
                 "clear sky.",
-                f"Set the arrays' dc_kw to add up to about "
-                f"{float(f'{site.nominal_kw * share / USUAL_YIELD:.2g}'):g}. If it is right, check "
-                "that the meter sees just this plant, and that energy is not read as power.",
+                f"{_causes(share)} If the readings are right, set the arrays' dc_kw to add up to "
+                f"about {float(f'{site.nominal_kw * share / USUAL_YIELD:.2g}'):g}.",
             )
         ]
-    if site.ac_limit_kw and peak > 1.05 * site.ac_limit_kw:
+    if site.limit_kw and peak > 1.05 * site.limit_kw:
         return [
             Finding(
                 "ac_limit",
                 f"Power reaches {peak:.4g} kW, and forecasts would be cut off at ac_limit_kw = "
-                f"{site.ac_limit_kw:g}.",
-                "Raise ac_limit_kw to the sum of the inverters' ratings, or remove it.",
+                f"{site.limit_kw:g}.",
+                "Raise ac_limit_kw to the inverters' ratings, or remove it.",
             )
         ]
     return []
+
+
+def _causes(share: float) -> str:
+    """The daemon's own list of causes, after the count of inverters that would explain it."""
+    for name, parts in (("a half", 2), ("a third", 3)):
+        if abs(share / USUAL_YIELD * parts - 1) < 0.2:
+            return (
+                f"That is about {name}, so an inverter may be missing from the readings: list "
+                f"every part in columns.power_kw or where. {size_causes(share)}"
+            )
+    return size_causes(share)
+
+
+def low_so_far(site: Site, envelope: Envelope, assessed: Hourly) -> list[Finding]:
+    """A note on a low output, in a record too short to rule out dull weather."""
+    power = assessed.sound_power()
+    if len(envelope) >= 4 or (power > 0).sum() < 12:
+        return []
+    clear = clear_sky_power(site, sky_over(site, assessed.start, assessed.end))
+    if (share := float(np.nanmax(power) / max(clear[power > 0].max(), 1e-9))) >= LOWEST_YIELD:
+        return []
+    message = f"So far the best hour yields {share:.0%} of what a clear sky would give."
+    remedy = f"{_causes(share)} These days may also just have been dull."
+    return [Finding("nameplate", message, remedy, Status.note)]
 
 
 def _yields(site: Site, envelope: Envelope) -> tuple[float, float]:

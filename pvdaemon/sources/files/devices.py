@@ -34,18 +34,16 @@ def cells_of(table: Table, index: int) -> pa.Array:
     return pc.utf8_trim_whitespace(table.columns[index].cast(pa.string()).fill_null(""))
 
 
-def selected(table: Table, selection: Selection) -> Table:
+def matching(table: Table, selection: Selection) -> Mask:
     """The rows that have all of the selection's cells, in any case."""
+    same = np.ones(len(table), bool)
     for heading, value in selection:
         if heading == FILE_NAME:
-            same = np.full(
-                len(table), fnmatchcase(table.path.as_posix().lower(), f"*/{value.lower()}")
-            )
+            same &= fnmatchcase(table.path.as_posix().lower(), f"*/{value.lower()}")
         else:
             cells = pc.utf8_lower(cells_of(table, table.require(heading, "where")))
-            same = pc.equal(cells, value.lower()).to_numpy(zero_copy_only=False)
-        table = table.rows(same)
-    return table
+            same &= pc.equal(cells, value.lower()).to_numpy(zero_copy_only=False)
+    return same
 
 
 def side_by_side(one: Ints, other: Ints) -> bool:

@@ -149,5 +149,8 @@ def _heading_row(rows: Rows, first: int) -> int | None:
             }
             timed = any(plain(without_unit(name)) in TIME_HEADINGS for name in names)
             if cells:
-                scores[index] = len(names) + 1.5 * timed
+                # Of the rows that describe each column, the channel's name is the longest.
+                worded = sum(len(name) for name in names if not re.search(r"\d", name))
+                described = not rows[index][0].strip() and worded / (worded + 100)
+                scores[index] = len(names) + 1.5 * timed + described
     return max(scores, key=scores.__getitem__) if scores else None

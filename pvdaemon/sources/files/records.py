@@ -84,7 +84,7 @@ def read_file(
     def take(number: int, table: Table) -> None:
         pieces[number] = {}
         for selection in wanted:
-            rows = devices.selected(table, selection)
+            rows = table.rows(devices.matching(table, selection))
             piece = _piece(rows, selection, source, site, habits | own, optional)
             pieces[number][selection] = piece
             order = piece.records.habits.get("date_order")

@@ -69,6 +69,12 @@ class Table:
     rest: Bookmark | None = None
     """Where the next piece of a large file starts."""
 
+    @property
+    def after_other_table(self) -> bool:
+        """Whether rows of dates and numbers stand just above its headings."""
+        rows = [[cell.strip() for cell in row if cell.strip()] for row in self.top]
+        return sum(len(row) > 1 and all(map(_DATUM.match, row)) for row in rows) >= 4
+
     def __len__(self) -> int:
         return len(self.lines)
 

@@ -1,0 +1,330 @@
+"""Settings for an unknown export, worked out from its contents, the sun and the nameplate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from pvdaemon.config import Site
+from pvdaemon.config.files import MeasurementFile
+from pvdaemon.config.problems import explain
+from pvdaemon.config.units import unit_name
+from pvdaemon.errors import InputError
+from pvdaemon.hourly import Hourly
+from pvdaemon.sources.contract import Request
+from pvdaemon.sources.files import read_measurement_file
+from pvdaemon.sources.files.proposal.candidates import Candidate, Daylight, candidate_of
+from pvdaemon.sources.files.proposal.choice import Chooser, described, naming, ranked
+from pvdaemon.sources.files.proposal.clock import ClockFinder, edge_label, usual_clocks
+from pvdaemon.sources.files.proposal.families import MOST, WHOLE, Family
+from pvdaemon.sources.files.proposal.questions import COLUMN_KEYS, Given
+from pvdaemon.sources.files.proposal.survey import Series, Survey, finds_headings, take_survey
+from pvdaemon.sources.files.records import too_coarse
+from pvdaemon.sources.files.table import plain, without_unit
+from pvdaemon.sources.joining import joined
+from pvdaemon.sources.resampling import LONGEST_STEP
+from pvdaemon.sources.sums import check_parts, mismatch
+from pvdaemon.timeline import now
+
+
+@dataclass
+class Proposal:
+    settings: dict[str, Any] = field(default_factory=dict)
+    """Keys of [sites.measurements], besides `source` and `path`."""
+    reasons: dict[str, str] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
+    chosen: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    """A line for each candidate, the likeliest first."""
+    values: Hourly = field(default_factory=Hourly.empty)
+    """What the settings read."""
+
+    def add(self, key: str, value: Any, reason: str) -> None:
+        self.settings[key], self.reasons[key] = value, reason
+
+
+def propose(pattern: Path, site: Site, given: Given | None = None) -> Proposal:
+    """Settings that have been tried on the file or glob. What is `given` is kept.
+
+    Raises `UndecidedError` where the evidence is weak.
+    """
+    given = given or {}
+    keys = {key: value for key, value in given.items() if key not in COLUMN_KEYS}
+    trial = {
+        "columns.power_kw": {k: given[k] for k in ("unit", "cumulative", "scale") if k in given}
+    }
+    _source(pattern, keys | trial)
+    # A battery in rows of its own lies outside of `where`, which is then applied afterwards.
+    rows = {key: value for key, value in keys.items() if key != "where" or "subtract" not in given}
+    survey = take_survey(_source(pattern, rows), site, int(now().timestamp()))
+    steps = [np.median(gaps) for s in survey.series if len(gaps := np.diff(np.unique(s.wall)))]
+    if not steps:
+        raise InputError(f"{pattern} has too few readings. Export at least a whole day")
+    if min(steps) > LONGEST_STEP and not {"on_change", "max_gap_minutes"} & set(given):
+        raise too_coarse(pattern, min(steps))
+
+    stated = "UTC" if survey.absolute else given.get("timezone") or survey.clock
+    clocks = [stated] if stated else usual_clocks(site)
+    daylight = Daylight(site, survey.series, clocks)
+    proposal = Proposal(doubts=survey.doubts)
+    for key, (value, reason) in survey.settings.items():
+        proposal.add(key, value, reason)
+    candidates, chosen, subtracted = _choose(survey, daylight, given, str(pattern), proposal)
+    _propose_time(proposal, survey, given, clocks, candidates, chosen, subtracted)
+    _propose_column(proposal, chosen, subtracted)
+    for key, value in keys.items():
+        if key != "where" and (key != "missing_values" or key not in proposal.settings):
+            single = key == "time_column" and len(value) == 1
+            proposal.add(key, value[0] if single else value, "")
+        elif key == "missing_values":
+            proposal.settings[key] = [*value, *proposal.settings[key]]
+    used = (*chosen.members, *subtracted)
+    proposal.chosen = [f"{c.label} in {c.unit}" + ", subtracted" * (c in subtracted) for c in used]
+    proposal.left_out = [
+        f"{c.label} {c.verdict or 'was not asked for'}"
+        for c in ranked(candidates, daylight)
+        if c not in used
+    ]
+    _read_back(proposal, pattern, site, "heading_row" in given)
+    return proposal
+
+
+def _source(pattern: Path, settings: Given) -> MeasurementFile:
+    table = {key: value for key, value in settings.items() if key != "columns.power_kw"}
+    if column := settings.get("columns.power_kw"):
+        table["columns"] = {"power_kw": column}
+    try:
+        return MeasurementFile.model_validate({"source": "file", "path": pattern, **table})
+    except ValidationError as failure:
+        said = explain(failure, lambda keys: ("", keys[3:]), ("sites", 0, "measurements"))
+        raise InputError(said.replace("\n: ", "\n").removeprefix(": ")) from None
+
+
+def _named(series: Sequence[Series], name: str | int, option: str) -> list[Series]:
+    """The series of a column, by its heading or its position, as exactly as it can be matched."""
+    for same in (
+        lambda s: s.name == name,
+        lambda s: plain(str(name)) in (plain(str(s.name)), plain(s.heading)),
+        lambda s: plain(str(name)) in (plain(without_unit(str(s.name))), str(s.position)),
+        lambda s: any(cell == name for selection in s.selections for _, cell in selection),
+    ):
+        if found := [s for s in series if same(s)]:
+            return found
+    names = dict.fromkeys(f'"{s.name}"' if isinstance(s.name, str) else str(s.name) for s in series)
+    raise InputError(f'{option}: no column of numbers is "{name}". There are {", ".join(names)}')
+
+
+def _choose(
+    survey: Survey, daylight: Daylight, given: Given, origin: str, proposal: Proposal
+) -> tuple[list[Candidate], Family, list[Candidate]]:
+    """All candidates, those that are added up, and those that are subtracted."""
+    where = {key: {c.lower() for c in cells} for key, cells in given.get("where", {}).items()}
+
+    def listed(series: Series) -> bool:
+        return all(c.lower() in where.get(h, [c.lower()]) for h, c in series.selections[0])
+
+    own = [series for series in survey.series if listed(series)]
+    asked = [
+        s for name in given.get("power_column", ()) for s in _named(own, name, "--power-column")
+    ]
+    less = [
+        s for name in given.get("subtract", ()) for s in _named(survey.series, name, "--subtract")
+    ]
+    less = [series for series in less if listed(series)] or less
+    added, taken = {id(series) for series in asked}, {id(series) for series in less}
+    candidates = []
+    for series in survey.series:
+        applies = (id(series) in added or not asked) and not (
+            id(series) in taken or (not asked and series.unit)
+        )
+        keys = (
+            dict(given)
+            if applies
+            else {"on_change": given["on_change"]}
+            if "on_change" in given
+            else {}
+        )
+        if id(series) in taken or (id(series) in added and len(asked) + len(less) > 1):
+            keys = {"scale": _sign(asked, given)} | keys
+        vouched = bool(where) and all(heading in where for heading, _ in series.selections[0])
+        candidates.append(candidate_of(series, daylight, keys, vouched))
+    subtracted = [c for c in candidates if id(c.series) in taken]
+    among = [c for c in candidates if (id(c.series) in added if asked else listed(c.series))]
+    among = [c for c in among if c not in subtracted]
+    chooser = Chooser(among, daylight, origin)
+    if asked and all(heading in where for s in asked for heading, _ in s.selections[0]):
+        for member in (*among, *subtracted):
+            if member.unit and not member.is_power:
+                raise InputError(
+                    f"{origin}: {member.label} is in {member.unit}, which is neither power nor "
+                    "energy. Name another column, or give --unit if the file is wrong"
+                )
+        chosen = chooser.with_unit(Family(tuple(among), daylight))
+        if not subtracted:
+            parts = {m.label: Hourly.of(0, {"power_kw": m.kw}) for m in among}
+            check_parts(parts, daylight.site, origin)
+    else:
+        chosen = chooser.choose()
+    for member in subtracted:
+        member.unit = member.unit if member.is_power else chosen.members[0].unit
+    proposal.doubts += chooser.doubts
+    return candidates, chosen, subtracted
+
+
+def _sign(asked: Sequence[Series], given: Given) -> float:
+    """One scale for columns that the user combines, since a battery's own sign says nothing."""
+    negative = bool(asked) and all(np.nansum(series.values) < 0 for series in asked)
+    return float(given.get("scale") or (-1 if negative else 1))
+
+
+def _label_by_counter(chosen: Family, candidates: Sequence[Candidate]) -> str | None:
+    """The label under which a power agrees with its own counter, which has no label to doubt."""
+    counters = [c for c in candidates if c.cumulative and c.is_power and not c.words.other]
+    for member in chosen.members[:3]:
+        for counter in counters[:30]:
+            if not Family((counter,), chosen.daylight).is_like(Family((member,), chosen.daylight)):
+                continue
+            misses = {}
+            for label in ("start", "end", "instant"):
+                means = member.means(chosen.daylight, label)
+                both = np.isfinite(means + counter.hourly)
+                misses[label] = mismatch(
+                    means / means[both].sum(), counter.hourly / counter.hourly[both].sum()
+                )
+            best, second, _ = sorted(misses, key=misses.__getitem__)
+            if misses[best] < 0.7 * misses[second]:
+                return best
+    return None
+
+
+def _propose_time(
+    proposal: Proposal,
+    survey: Survey,
+    given: Given,
+    clocks: list[str],
+    candidates: Sequence[Candidate],
+    chosen: Family,
+    subtracted: Sequence[Candidate],
+) -> None:
+    first = max(chosen.members, key=lambda member: (not member.cumulative, len(member.times)))
+    wall, kw = first.rates()
+    if len(wall) < 3:
+        raise InputError(f"{first.label} has too few readings. Export at least a whole day")
+    for other in (*chosen.members, *subtracted):
+        if (
+            other is not first
+            and other.cumulative == first.cumulative
+            and len(rates := other.rates()[1])
+        ):
+            kw = kw + np.interp(wall, other.rates()[0], rates) * (-1 if other in subtracted else 1)
+    label, why = given.get("label"), ""
+    if first.cumulative:
+        label = "end"
+    elif not label and survey.label:
+        label, why = survey.label
+    elif not label and first.on_change:
+        label = "start"
+    elif not label and (label := _label_by_counter(chosen, candidates)):
+        why = "so the power agrees with its counter"
+    finder = ClockFinder(
+        wall, kw, first.step, chosen.daylight.site, edge_label(first.times, first.step)
+    )
+    settled = "ignore_offsets" in given if survey.absolute else "timezone" in given
+    if survey.absolute and "timezone" in given and "ignore_offsets" not in given:
+        raise InputError(
+            "The stamps give their own offsets, so --file-timezone has no effect. Add "
+            "--ignore-offsets if those are wrong, or else leave it out"
+        )
+    fit = finder.choose(
+        clocks, label, settled, {"ignore_offsets": False} if survey.absolute else {}
+    )
+    proposal.doubts += finder.doubts
+    if not survey.absolute:
+        said = f"puts the middle of the day {fit.miss:.0f} min from solar noon"
+        proposal.add("timezone", fit.clock, said if fit.days else "")
+    if fit.padded:
+        proposal.add("drop_skipped_hour", True, "the file has rows in the hour that spring skips")
+    if not first.cumulative:
+        proposal.add("label", fit.label, why or "the point of its interval that a stamp marks")
+    if any(member.on_change for member in chosen.members):
+        proposal.add("on_change", True, "the steps are irregular, and no value repeats")
+
+
+def _terms(members: Sequence[Candidate]) -> list[dict[str, Any]]:
+    """As few tables of a column's keys as select exactly these candidates."""
+    alike: dict[tuple[object, ...], list[Candidate]] = {}
+    for member in members:
+        key = member.unit, member.series.unit_varies, member.cumulative, member.scale
+        alike.setdefault(key, []).append(member)
+    terms = []
+    for group in alike.values():
+        every = naming(group)
+        count = len(every["power_column"]) * math.prod(map(len, every.get("where", {}).values()))
+        exact = count == sum(len(member.series.selections) for member in group)
+        for some in [group] if exact else [[member] for member in group]:
+            names, first = naming(some)["power_column"], some[0]
+            term: dict[str, Any] = {"name": names if names[1:] else names[0]}
+            if not first.series.unit_varies:
+                term["unit"] = unit_name("power_kw", first.unit or "")
+            term |= {"cumulative": first.cumulative, "scale": first.scale}
+            where = naming(some).get("where", {})
+            terms.append(term | {"where": {h: c if c[1:] else c[0] for h, c in where.items()}})
+    return terms
+
+
+def _propose_column(proposal: Proposal, chosen: Family, subtracted: Sequence[Candidate]) -> None:
+    (first, *added), less = _terms(chosen.members), _terms(subtracted)
+    defaults: dict[str, Any] = {"cumulative": False, "scale": 1, "where": {}}
+    if first["where"] and all(term["where"] == first["where"] for term in (*added, *less)):
+        proposal.add("where", first["where"], "")
+        defaults["where"] = first["where"]
+    column = {key: value for key, value in first.items() if defaults.get(key) != value}
+    for key, terms in (("add", added), ("subtract", less)):
+        own = [
+            {k: v for k, v in term.items() if k in ("name", "unit") or first[k] != v}
+            for term in terms
+        ]
+        column |= {key: own} if own else {}
+    proposal.add("columns.power_kw", column, "" if subtracted else described(chosen))
+    used = (*chosen.members, *subtracted)
+    texts = dict.fromkeys(word for member in used for word in member.series.words_in_cells)
+    marks = dict.fromkeys(mark for member in used for mark in member.sentinels)
+    if (texts or marks) and len(texts) <= 10:
+        proposal.add("missing_values", [*texts, *marks], "cells that hold no reading")
+    if chosen.size > MOST:
+        proposal.doubts.append(f"The output {described(chosen)}. Check the unit, and dc_kw.")
+    elif chosen.size < WHOLE and not subtracted:
+        proposal.doubts.append(
+            f"The output {described(chosen)}. Unless those days were dull, an inverter is missing "
+            "from the export, or the unit or dc_kw is wrong."
+        )
+    if chosen.members[0].words.side == "DC":
+        proposal.doubts.append("This is DC power, a few percent more than the inverter gives.")
+    best = max(Family((member,), chosen.daylight).hours for member in chosen.members)
+    if chosen.hours < 0.9 * best:
+        proposal.doubts.append(
+            f"In {1 - chosen.hours / best:.0%} of the hours of daylight a part is silent, so "
+            "those are missing."
+        )
+
+
+def _read_back(proposal: Proposal, pattern: Path, site: Site, keep_row: bool) -> None:
+    """Read the export as the daemon will. `heading_row` stays only if it is needed."""
+
+    if not keep_row and "heading_row" in proposal.settings:
+        settings = {key: value for key, value in proposal.settings.items() if key != "heading_row"}
+        if finds_headings(_source(pattern, settings), proposal.settings["heading_row"]):
+            proposal.settings = settings
+    source = _source(pattern, proposal.settings)
+    proposal.values = joined(read_measurement_file(source, Request(site, now())))
+    if not proposal.values.has("power_kw"):
+        raise InputError(
+            f"{pattern}: no hour has enough readings of {' and '.join(proposal.chosen[:3])}. "
+            "Set on_change, max_gap_minutes or min_coverage, or name other columns"
+        )

@@ -1,0 +1,379 @@
+"""Which of an export's candidates make up the plant's output, or else what to ask.
+
+Like devices are added up. Of a total and its parts, or of one power measured twice, one is kept.
+Whatever is then left over and could be a further part of the plant is a question.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import reduce
+from itertools import combinations
+from operator import add
+from typing import Any, NoReturn
+
+import numpy as np
+
+from pvdaemon.errors import InputError
+from pvdaemon.sources.files.proposal import words
+from pvdaemon.sources.files.proposal.candidates import (
+    AT_NIGHT,
+    STILL,
+    SUNLESS,
+    Candidate,
+    Daylight,
+    against_the_sun,
+    peak_of,
+)
+from pvdaemon.sources.files.proposal.families import (
+    MOST,
+    WHOLE,
+    Family,
+    families_of,
+    kind_of,
+    likely_units,
+)
+from pvdaemon.sources.files.proposal.questions import Answer, UndecidedError
+from pvdaemon.sources.sums import mismatch
+
+SHOWN = 12
+
+
+def naming(members: Sequence[Candidate]) -> dict[str, Any]:
+    """The options that choose these candidates."""
+    given: dict[str, Any] = {"power_column": list(dict.fromkeys(m.series.name for m in members))}
+    where: dict[str, list[str]] = {}
+    for heading, cell in dict.fromkeys(p for m in members for s in m.series.selections for p in s):
+        where.setdefault(heading, []).append(cell)
+    return given | ({"where": where} if where else {})
+
+
+def described(family: Family) -> str:
+    """Its peak, beside the nameplate."""
+    share = family.peak_kw / family.daylight.site.nominal_kw
+    return f"peaks near {float(f'{family.peak_kw:.3g}'):,g} kW, {share:.0%} of the nameplate"
+
+
+def ranked(candidates: Sequence[Candidate], daylight: Daylight) -> list[Candidate]:
+    """The likeliest first: by the sun, by heading and unit, and by size."""
+
+    def merit(candidate: Candidate) -> float:
+        said, size = candidate.words, 0.0
+        if candidate.is_power and (peak := peak_of(candidate.kw)):
+            size = 0.5 - min(0.25 * abs(np.log(peak / daylight.expected_kw)), 1)
+        named = 0.5 * said.solar + 0.2 * said.telling - bool(said.other)
+        foreign = bool(candidate.unit) and not candidate.is_power
+        return candidate.sun - min(10 * candidate.night, 1) + named + size - 2 * foreign
+
+    return sorted(candidates, key=lambda c: (c.verdict == STILL, -merit(c)))
+
+
+class Chooser:
+    """Chooses among candidates, and sets the verdicts of those that it leaves out."""
+
+    def __init__(self, candidates: Sequence[Candidate], daylight: Daylight, origin: str) -> None:
+        self.candidates, self.daylight, self.origin = candidates, daylight, origin
+        self.doubts: list[str] = []
+
+    def ask(self, why: str, *sums: Family, first: Sequence[Answer] = ()) -> NoReturn:
+        answers = [*first, *(Answer(f"{s.label}: {described(s)}", naming(s.members)) for s in sums)]
+        for candidate in ranked(self.candidates, self.daylight)[:SHOWN]:
+            if candidate.verdict == STILL or (candidate.unit and not candidate.is_power):
+                continue
+            said = [candidate.verdict] if candidate.verdict else []
+            said += [described(Family((candidate,), self.daylight))] * candidate.is_power
+            text = f"{candidate.label}: {'; '.join(said) or 'follows the sun, and has no unit'}"
+            if all(answer.given != naming([candidate]) for answer in answers):
+                answers.append(Answer(text, naming([candidate])))
+        if not answers:
+            found = "; ".join(f"{c.label} {c.verdict}" for c in self.candidates[:SHOWN])
+            raise InputError(f"{self.origin} holds no power or energy: {found}. Export the plant's")
+        raise UndecidedError(f"{self.origin}: {why}", answers, several=True)
+
+    def with_unit(self, family: Family) -> Family:
+        """The family, once all of its members have a unit. It asks if the nameplate cannot tell."""
+        bare = [member for member in family.members if not member.is_power]
+        for alike in _by_counter(bare):
+            sizes, sure = likely_units(alike, self.daylight)
+            if not sure:
+                share = self.daylight.expected_kw / self.daylight.site.nominal_kw
+                answers = [
+                    Answer(
+                        f"In {unit} it peaks at {size * share:.0%} of the nameplate",
+                        naming(family.members) | {"unit": unit},
+                    )
+                    for unit, size in list(sizes.items())[:3]
+                ]
+                raise UndecidedError(f"{self.origin}: {family.label} states no unit.", answers)
+            for member in alike:
+                member.unit = next(iter(sizes))
+        return family
+
+    def choose(self) -> Family:
+        families = self._sized(families_of(self._eligible(), self.daylight))
+        kinds: dict[tuple[str, str], list[Family]] = {}
+        for family in families:
+            kinds.setdefault(kind_of(family.members[0]), []).append(family)
+        sums, open_questions = [], []
+        for (_, side), alike in kinds.items():
+            try:
+                sums.append(self._sum_of(alike))
+            except UndecidedError as question:
+                open_questions.append((side, question))
+        possible = [family for family in sums if family.size < MOST * (1 + 0.15 * family.stated)]
+        settled = any(family.size > WHOLE for family in possible)
+        for side, asked in open_questions:
+            if not (settled and side in ("DC", "phase")):
+                raise asked
+        if not possible:
+            self.ask("the readings are more than the nameplate can give. Check dc_kw.", *sums)
+        largest = max(possible, key=lambda family: family.size)
+        # An inverter loses a few percent. A sum that is smaller still lacks a part.
+        least = 0.85 if largest.members[0].words.side == "DC" else 0.92
+        whole = [family for family in possible if family.share_of(largest) > least]
+        most = max(family.hours for family in whole)
+        chosen = max(whole, key=lambda f: (f.hours >= 0.9 * most, *_preference(f, largest)))
+        for other in sums:
+            if other is not chosen:
+                self._explain(other, chosen)
+        self._check(chosen)
+        for candidate in self.candidates:
+            unused = "is like a part of what was chosen" if candidate.is_power else "has no unit"
+            candidate.verdict = "" if candidate in chosen.members else candidate.verdict or unused
+        return chosen
+
+    def _eligible(self) -> list[Candidate]:
+        if eligible := [c for c in self.candidates if not c.verdict]:
+            return eligible
+        self._offer_subtraction()
+        # On a clock that is hours from any of the site's, the question is the clock.
+        astray = [c for c in self.candidates if c.verdict in (AT_NIGHT, SUNLESS) and c.words.solar]
+        eligible = [
+            c for c in astray if not against_the_sun(*self.daylight.fit_on_any_clock(c.hourly))
+        ]
+        fed = [c for c in self.candidates if c.verdict == f"is {words.FEED_IN}"]
+        used = [c for c in self.candidates if c.words.other == words.USE]
+        if (
+            not eligible
+            and fed
+            and all(c.verdict == STILL and not np.nanmax(c.values) for c in used)
+        ):
+            low = np.abs(self.daylight.elevations[0] - 4) < 3
+            eligible = [
+                c
+                for c in fed
+                if not against_the_sun(c.sun, c.night)
+                and (c.hourly[low] > 0).sum() >= 0.8 * np.isfinite(c.hourly[low]).sum()
+            ]
+            self.doubts.append(
+                "This is what was fed into the grid. It is the plant's output only if nothing is "
+                "used on the site."
+            )
+        if not eligible:
+            self.ask("no column is clearly the output of panels.")
+        for candidate in eligible:
+            candidate.verdict = ""
+        return eligible
+
+    def _offer_subtraction(self) -> None:
+        """Ask, if a series that runs at night follows the sun once a battery's is taken from it."""
+        batteries = [c for c in self.candidates if c.verdict == f"is {words.BATTERY}"]
+        answers = []
+        for own in self.candidates:
+            if own.verdict not in ("", AT_NIGHT) or own.night < 0.002:
+                continue
+            for battery, sign in ((b, sign) for b in batteries for sign in (-1, 1)):
+                scale = battery.factor() / own.factor() if own.is_power and battery.is_power else 1
+                rest = own.hourly + sign * scale * battery.scale * battery.hourly
+                sun, night = self.daylight.fit(rest)
+                if against_the_sun(sun, night) or night > 0.3 * own.night:
+                    continue
+                if sign > 0:
+                    answers.append(
+                        Answer(f"{own.label} plus {battery.label}", naming([own, battery]))
+                    )
+                elif battery.series.selections == own.series.selections:
+                    given = naming([own]) | {"subtract": [battery.series.name]}
+                    answers.append(Answer(f"{own.label} less {battery.label}", given))
+                else:
+                    given = naming([own]) | {"subtract": [battery.series.selections[0][-1][1]]}
+                    answers.append(Answer(f"{own.label} less {battery.label}", given))
+        if answers:
+            self.ask("the inverter's output seems to include a battery's.", first=answers)
+
+    def _sized(self, families: list[Family]) -> list[Family]:
+        """The families that have a unit or can be given one, of the best evidence there is."""
+        told = [family for family in families if family.stated or family.says("telling")]
+        if not told:
+            rates = [m for family in families for m in family.members if not m.cumulative]
+            if len(rates) > 1 or len(families) > len(rates) + 2:
+                self.ask("several columns follow the sun, and none has a telling name or a unit.")
+        sized, questions = [], []
+        for family in told or families:
+            try:
+                sized.append(self.with_unit(family))
+            except UndecidedError as question:
+                questions.append((family, question))
+        if not sized:
+            raise questions[0][1]
+        if sum(family.size for family in sized) < WHOLE:
+            for family in families:
+                kinds = {kind_of(other.members[0]) for other in sized}
+                if (
+                    family not in sized
+                    and kind_of(family.members[0]) in kinds
+                    and family.says("telling")
+                ):
+                    self.ask(f"{family.label} has no unit, and may be a part of the plant.")
+        return sized
+
+    def _sum_of(self, families: list[Family]) -> Family:
+        """The plant, from families of one kind."""
+        rest = sorted(families, key=lambda family: family.size)
+        while len(rest) > 1 and (twins := self._twins(rest)):
+            one, others = twins
+            parts = reduce(add, others)
+            kept, left = (one, parts) if _is_better(one, parts) else (parts, one)
+            _leave(left, f"is the same power as {kept.label}")
+            rest = [family for family in rest if family is not one and family not in others]
+            rest = sorted([*rest, kept], key=lambda family: family.size)
+        *smaller, largest = rest
+        for family in smaller:
+            if not family.says("solar") and not family.wakes_with(largest):
+                _leave(family, "starts later than the panels, as a surplus does")
+                rest.remove(family)
+        if len(rest) == 1:
+            return largest
+        every = reduce(add, rest)
+        if largest.size > WHOLE and (largest.says("total") or every.size > MOST):
+            if any(family.size > MOST for family in rest) or not largest.says("telling"):
+                self.ask("the columns add up to more than the nameplate can give.", largest)
+            for family in rest[:-1]:
+                _leave(family, f"is smaller than {largest.label}, which fits the nameplate")
+            return largest
+        named = all(m.words.solar or m.words.inverter for m in every.members)
+        unnamed = not any(m.words.solar or m.words.inverter for m in every.members)
+        fits = every.size > WHOLE and largest.size < 0.75
+        if every.size > MOST or largest.says("total") or not (fits if unnamed else named):
+            self.ask("it is not clear which columns are parts of the plant.", every, *rest[::-1])
+        if named and not fits and len({(f.says("solar"), f.says("inverter")) for f in rest}) > 1:
+            self.ask("it is not clear which columns are parts of the plant.", every, *rest[::-1])
+        return every
+
+    def _twins(self, families: list[Family]) -> tuple[Family, Sequence[Family]] | None:
+        """A family, and the others whose sum is the same power."""
+        counts = range(len(families) - 1, 0, -1) if len(families) < 9 else (len(families) - 1, 2, 1)
+        for one, others in (
+            (one, others)
+            for count in counts
+            for one in families[::-1]
+            for others in combinations([f for f in families if f is not one][:20], count)
+        ):
+            parts = reduce(add, others)
+            apart = mismatch(one.kw, parts.kw)
+            if not (one.is_like(parts) if len(others) == 1 else apart < 0.02):
+                continue
+            exact = apart < 0.005 and len(one.members) + len(parts.members) > 2
+            named = one.says("total") != parts.says("total")
+            every = reduce(add, families)
+            if exact and one.size < WHOLE < every.size < MOST and not named:
+                self.ask("one column equals the sum of others, or is a part like them.", one, every)
+            if exact or named or every.size > MOST or min(one.size, parts.size) > WHOLE:
+                return one, others
+            if one.wakes_with(parts) and parts.wakes_with(one) and one.size > 0.6 * every.size / 2:
+                self.ask("two columns are the same power, or two equal parts.", one, every)
+        return None
+
+    def _explain(self, other: Family, chosen: Family) -> None:
+        """Leave out a sum of another kind, unless it may be a further part of the plant."""
+        share, side = other.share_of(chosen), other.members[0].words.side
+        both = chosen + other
+        if share > 0.85:
+            numbers = [
+                {n for m in f.members for n in re.findall(r"\d+", m.label)} for f in (chosen, other)
+            ]
+            named = not any(isinstance(m.series.name, int) for m in both.members)
+            apart = named and all(numbers) and not numbers[0] & numbers[1]
+            if apart and share < 1.18 and chosen.size < WHOLE:
+                self.ask("two columns are the same power, or two equal parts.", chosen, both)
+            same = f"is the same power as {chosen.label}"
+            _leave(other, same if share < 1.18 else "is more than the nameplate can give")
+            return
+        known = [
+            c
+            for c in self.candidates
+            if c.is_power and c not in other.members and not c.words.other
+        ]
+        repeated = all(
+            any(
+                Family((m,), self.daylight).is_like(Family((c,), self.daylight)) for c in known[:50]
+            )
+            for m in other.members[:50]
+        )
+        within = side in ("DC", "phase") or (
+            chosen.says("total") and not chosen.members[0].cumulative
+        )
+        if not (repeated or within or both.size > MOST or not other.wakes_with(chosen)):
+            self.ask(f"{other.label} may be a further part of the plant.", chosen, both)
+        _leave(other, f"is a part of {chosen.label}")
+
+    def _check(self, chosen: Family) -> None:
+        """Ask if the choice leaves out one of its own kind, or is too small, or holds a battery."""
+        templates = {(m.words.template, m.series.unit, m.cumulative) for m in chosen.members}
+        for other in self.candidates:
+            alike = (other.words.template, other.series.unit, other.cumulative) in templates
+            alike = alike and (other.words.telling or other.is_power)
+            if alike and other.verdict in (AT_NIGHT, SUNLESS):
+                self.ask(
+                    f"{other.label} is named like a part of the plant, but {other.verdict}.", chosen
+                )
+            if alike and other.verdict == STILL:
+                self.doubts.append(
+                    f"{other.label} never changes, and is left out. Add it once it runs."
+                )
+        if not chosen.says("solar"):
+            self._offer_subtraction()
+        if chosen.size < 0.08:
+            self.ask(f"{chosen.label} {described(chosen)}. Check dc_kw and the unit.", chosen)
+
+
+def _by_counter(members: list[Candidate]) -> list[list[Candidate]]:
+    groups = ([m for m in members if m.cumulative == counts] for counts in (False, True))
+    return [group for group in groups if group]
+
+
+def _leave(family: Family, why: str) -> None:
+    for member in family.members:
+        member.verdict = why
+
+
+def _preference(family: Family, largest: Family) -> tuple[object, ...]:
+    """Among sums of the whole plant: AC over DC, then the surer unit, then power over energy."""
+    measure, side = kind_of(family.members[0])
+    after_losses = family.share_of(largest) < 0.98 and family.wakes_with(largest)
+    surer = family.stated, {"AC": 3, "": 2, "phase": 1, "DC": 0}[side]
+    return (
+        side != "DC",
+        after_losses,
+        *surer,
+        measure == "power",
+        family.says("solar"),
+        "daily" not in measure,
+    )
+
+
+def _is_better(one: Family, other: Family) -> bool:
+    """Of two sums of the same power, whether to keep the first."""
+    if abs(one.share_of(other) - 1) < 0.01:
+        # Where a part is silent a portal's total is low, and the sum of the parts is missing.
+        fewer, more = sorted((one, other), key=lambda family: len(family.members))
+        parts = len(more.members) > len(fewer.members) and more.says("telling")
+        silent = parts and 0.5 * fewer.hours < more.hours < fewer.hours
+        by_hours = max((fewer, more), key=lambda f: (f.hours, f.says("solar")))
+        return one is (more if silent else by_hours)
+    smaller, larger = (one, other) if one.share_of(other) < 1 else (other, one)
+    # The smaller is the inverter's AC side, unless it is a surplus or only some of the parts.
+    partial = len(smaller.members) > 1 and larger.says("total")
+    sound = smaller.says("telling") >= larger.says("telling") and smaller.wakes_with(larger)
+    return one is (smaller if sound and not partial else larger)
