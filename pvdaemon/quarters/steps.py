@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pvdaemon.config.methods import BLEND
@@ -17,6 +19,8 @@ WIDENING = ("widening_below", "widening_above")
 WHOLE = 1000
 """Whole numbers compress to a fraction of the size."""
 DECIMALS = 8
+CLOUD_ENHANCEMENT = 1.15
+"""How far part of an hour can pass the ceiling of that hour and its neighbours."""
 
 
 def forecast_steps(
@@ -31,7 +35,22 @@ def forecast_steps(
     if model == BLEND:
         columns |= forecast.quantiles.columns()
     layout = forecast.quarters if model == BLEND else Hourly.empty()
-    return in_steps(Hourly.of(forecast.power.start, columns), layout, minutes, limit_kw)
+    steps = in_steps(Hourly.of(forecast.power.start, columns), layout, minutes, limit_kw)
+    if minutes == 60 or not layout.names:
+        return steps
+    most = np.maximum(ceiling_kw(forecast, minutes), steps["power_kw"])
+    return replace(steps, values=np.minimum(steps.values, most[:, None]))
+
+
+def ceiling_kw(forecast: Forecast, minutes: int) -> Floats:
+    """The most that the plant can make in each step of a forecast. Infinite if it does not say."""
+    hourly = forecast.basis.between(forecast.power.start, forecast.power.end)["ceiling_kw"]
+    hourly = np.where(np.isnan(hourly), np.inf, hourly)
+    if minutes == 60:
+        return hourly
+    padded = np.concatenate([[0], hourly, [0]])
+    around = np.maximum(hourly, np.maximum(padded[:-2], padded[2:]))
+    return np.round(np.repeat(CLOUD_ENHANCEMENT * around, 60 // minutes), DECIMALS)
 
 
 def in_steps(hourly: Hourly, layout: Hourly, minutes: int, limit_kw: float | None) -> Stepped:

@@ -51,6 +51,8 @@ def _update(row: Sequence[Any]) -> Update:
         datetime.fromtimestamp(issued_at, UTC),
         Run(name, date.fromisoformat(day), datetime.fromtimestamp(run_at, UTC), late),
         Stepped(about["start"], about["minutes"], names, values),
+        about["weight"],
+        about["meter"],
     )
 
 
@@ -70,6 +72,8 @@ class Updates:
             "minutes": steps.minutes,
             "names": " ".join(steps.names),
             "decimals": decimals,
+            "weight": update.weight,
+            "meter": update.meter,
         }
         stored = self._db.execute(
             "INSERT INTO updates VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE"
