@@ -23,21 +23,28 @@ def forecast(
     ] = "table",
 ) -> None:
     """Run one whole cycle: ingest, train if due, forecast, publish and score."""
-    from pvdaemon.cli.display import print_forecast, print_skill
+    from pvdaemon.cli.display import print_forecast, print_intraday_skill, print_skill
     from pvdaemon.cli.sites import instants_at, over_sites, raise_failures
     from pvdaemon.config import load_settings
     from pvdaemon.cycle.delivery import deliver
     from pvdaemon.cycle.fleet import forecast_site
     from pvdaemon.cycle.groups import run_group
+    from pvdaemon.cycle.pool_training import refresh_pools
+    from pvdaemon.cycle.rehearsal import state_for
     from pvdaemon.cycle.schedule import run_at
     from pvdaemon.publishing.rows import forecast_rows, write_csv
-    from pvdaemon.store import Store, exclusive
+    from pvdaemon.store import Store
+    from pvdaemon.store.retention import prune
     from pvdaemon.timeline import now
 
     settings = load_settings(config, state)
     sites = settings.select(site)
     instants = instants_at(at, sites)
-    with exclusive(settings.state_dir), Store(settings.state_dir) as store:
+    with state_for(settings, sites, instants) as settings, Store(settings.state_dir) as store:
+        if not instants:
+            for subject in (*sites, *settings.groups):
+                store.ahead.set_aside(subject.id, now())
+        refresh_pools(settings, sites, instants)
         results, failures = over_sites(
             "Forecasting", settings, sites, partial(forecast_site, instants)
         )
@@ -48,13 +55,22 @@ def forecast(
             if total := run_group(settings, group, run, store):
                 issued.append((zone, total))
         deliver(settings, store)
-        scores = {result.site: store.reports.get(result.site, "scores") for _, result in issued}
+        prune(store.database, settings, now().date())
+        reports = {
+            (result.site, kind): store.reports.get(result.site, kind)
+            for _, result in issued
+            for kind in ("scores", "intraday_scores", "problems")
+        }
 
     rows = (row for _, result in issued for row in forecast_rows(result))
     if output == "table":
         for zone, result in issued:
             print_forecast(result, zone)
-            print_skill(scores[result.site])
+            print_skill(reports[result.site, "scores"])
+            if settings.schedule.intraday_minutes:
+                print_intraday_skill(reports[result.site, "intraday_scores"])
+            for sentence in (reports[result.site, "problems"] or {}).values():
+                print(f"Problem: {sentence}")
     elif issued and output == "csv":
         write_csv(
             sys.stdout, rows, [name for _, result in issued for name in result.quantiles.names]

@@ -28,7 +28,7 @@ def refill(
     from pvdaemon.config import Site, load_settings
     from pvdaemon.config.site import Portfolio
     from pvdaemon.cycle.delivery import send
-    from pvdaemon.cycle.refill import measurement_lines, run_lines
+    from pvdaemon.cycle.refill import measurement_lines, quarter_lines, run_lines
     from pvdaemon.publishing.influxdb import Writer
     from pvdaemon.store import Store
     from pvdaemon.store.database import FILE_NAME
@@ -50,6 +50,7 @@ def refill(
     ]
 
     stored = rejected = 0
+    quarters = settings.influxdb.quarter_hours
     with Store(settings.state_dir) as store, Writer(settings.influxdb) as writer:
         writer.probe()
         with progress_bar() as bar:
@@ -58,8 +59,9 @@ def refill(
                 # Today's measurements are not whole yet, and so not published.
                 measured_end = min(end, now().astimezone(zone).date() - DAY)
                 lines = chain(
-                    measurement_lines(store, name, zone, start, measured_end),
+                    measurement_lines(store, name, zone, start, measured_end, quarters),
                     run_lines(store, settings.schedule, name, zone, subject.nominal_kw, start, end),
+                    quarter_lines(store, name, subject.limit_kw, start, end) if quarters else (),
                 )
                 counts = send(writer, lines)
                 stored, rejected = stored + counts[0], rejected + counts[1]

@@ -19,19 +19,26 @@ def train(
     from pvdaemon.cli.models import print_members
     from pvdaemon.cli.sites import instants_at, over_sites, raise_failures
     from pvdaemon.config import load_settings
-    from pvdaemon.config.methods import BLEND
+    from pvdaemon.config.methods import BLEND, POOLED
     from pvdaemon.cycle.fleet import train_now
+    from pvdaemon.cycle.pool_training import refresh_pools
+    from pvdaemon.cycle.rehearsal import state_for
     from pvdaemon.store import Store
     from pvdaemon.store.versions import Status
 
     only = parse_models(models)
     settings = load_settings(config, state)
-    sites = settings.select(site)
+    chosen = settings.select(site)
     # A fleet may hold sites with no meter. Asking for those alone is still an error.
-    sites = tuple(one for one in sites if one.measurements) or sites
+    sites = tuple(one for one in chosen if one.measurements) or chosen
     members = None if only is None else [name for name in only if name != BLEND]
-    job = partial(train_now, instants_at(at, sites), members)
-    with Store(settings.state_dir) as store:
+    instants = instants_at(at, chosen)
+    job = partial(train_now, instants, members)
+    with (
+        state_for(settings, chosen, instants, lock=False) as settings,
+        Store(settings.state_dir) as store,
+    ):
+        refresh_pools(settings, chosen, instants, force=only is None or POOLED in only)
         results, failures = over_sites("Training", settings, sites, job)
         for one, version in results:
             console().print(f"{one.id}: version {version.id} {version.status}: {version.reason}")

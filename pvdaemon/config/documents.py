@@ -14,6 +14,17 @@ from pvdaemon.errors import InputError
 
 Table = dict[str, Any]
 
+MAX_DEPTH = 32
+"""Of tables and lists within one another. The deepest setting needs 9."""
+_TOO_DEEP = f"tables or lists are nested more than {MAX_DEPTH} deep. No setting needs that"
+_TOKENS = re.compile(
+    r'''"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?'''
+    r"""|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?"""
+    r"|#[^\n]*+|[][{}.,\n]",
+    re.DOTALL,
+)
+"""Strings and comments whole, so that the brackets and dots in them do not count."""
+
 _REMEDIES = {
     "Invalid value": 'Put text in straight quotes ("roof"), and write true and false in lower case',
     "Cannot overwrite": "The key is set twice. Remove one",
@@ -31,6 +42,8 @@ def read_toml(path: Path, remedy: str) -> Table:
         r"""(?m)^[^"'#\n]*\xa0""", lambda m: m[0].replace("\xa0", " "), read_text(path, remedy)
     )
     text = re.sub(r"(?m)^```\w*$", "", text)
+    if line := _too_deep(text):
+        raise InputError(f"{path}, line {line}: {_TOO_DEEP}")
     try:
         data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -41,9 +54,33 @@ def read_toml(path: Path, remedy: str) -> Table:
         raise InputError(
             f"{path}, {place}: {cause}. {advice or 'Each line is a [table] or key = value'}"
         ) from None
+    except ValueError:
+        raise InputError(f"{path}: a number has thousands of digits. Correct it") from None
     if "\ufffd" in text and (key := next(_undecoded(data), None)):
         raise InputError(f"{path}: {key} has letters that are not UTF-8. Save the file as UTF-8")
     return data
+
+
+def _too_deep(text: str) -> int | None:
+    """The first line with brackets, or the parts of a key, past `MAX_DEPTH`.
+
+    The parser recurses on the one and takes quadratic time and memory on the other. Together they
+    nest at most their product, so the dots of all open keys are counted as one.
+    """
+    dots = [0]
+    for token in _TOKENS.finditer(text):
+        mark = token[0]
+        if mark in "[{":
+            dots.append(0)
+        elif mark in "]}":
+            dots = dots[:-1] or [0]
+        elif mark in ",\n":
+            dots[-1] = 0
+        elif mark == ".":
+            dots[-1] += 1
+        if len(dots) + sum(dots) > MAX_DEPTH + 1:
+            return text.count("\n", 0, token.start()) + 1
+    return None
 
 
 def _undecoded(value: Any, key: str = "") -> Iterator[str]:
@@ -82,6 +119,8 @@ def nested(keys: list[str], value: Any) -> Table:
 
 def structured(text: str) -> Any:
     """A list or table written on one line, in JSON or TOML. Raises ValueError."""
+    if _too_deep(text):
+        raise ValueError(_TOO_DEEP)
     try:
         return json.loads(text)
     except ValueError:

@@ -11,6 +11,7 @@ import structlog
 from pvdaemon.config import Settings, Site
 from pvdaemon.config.site import Portfolio
 from pvdaemon.cycle.lineage import origin_of, sound
+from pvdaemon.cycle.problems import problems_of
 from pvdaemon.cycle.update_scores import score_updates
 from pvdaemon.forecast import Fallback, Forecast
 from pvdaemon.known import RECENT_DAYS
@@ -111,10 +112,11 @@ def score(
     site: Site | Portfolio,
     at: datetime,
     record: Sequence[Forecast] | None = None,
+    newest: Forecast | None = None,
 ) -> None:
     """Score a site or group afresh, so that late and corrected measurements count.
 
-    `record` spares reading the forecasts of record again, if the caller has them.
+    `record` and `newest` spare reading the forecasts of record and the one in service again.
     """
     zone = site.zone
     day = at.astimezone(zone).date()
@@ -125,6 +127,12 @@ def score(
     found = live_scores(measured, record, day, zone, site.nominal_kw, settings.schedule.deadline)
     scores = [vars(entry) for entry in found]
     health = health_of(measured, sound(site, store, record), day, zone)
+    problems = {}
+    if isinstance(site, Site):
+        newest = newest or store.forecasts.latest(site.id, day)
+        problems = problems_of(site, store, measured, at, newest)
+        for code in problems.keys() - set(store.reports.get(site.id, "problems") or ()):
+            log.warning("problem with the data", site=site.id, code=code, detail=problems[code])
     with store.transaction():
         if settings.influxdb:
             days = store.measurements.take_unpublished(site.id, today)
@@ -136,5 +144,6 @@ def score(
             store.outbox.add(lines, at)
         store.reports.put(site.id, "scores", scores, at)
         store.reports.put(site.id, "health", health, at)
+        store.reports.put(site.id, "problems", problems, at)
     if settings.schedule.intraday_minutes:
         score_updates(settings, store, site, at)

@@ -55,7 +55,17 @@ def recall(
         record = () if for_training else recent_record(site, store, schedule, day)
     record = sound(site, store, record)
     by_lead = _weather_by_lead(site, store, schedule, start, cut) if for_training else {}
-    return Known(site, at, measured, weather, tuple(record), schedule.days_ahead, by_lead)
+    return Known(
+        site,
+        at,
+        measured,
+        weather,
+        tuple(record),
+        schedule.days_ahead,
+        by_lead,
+        pool=store.pools.serving(site, at),
+        kept_members=store.models.members_so_far(site.id, at) if for_training else (),
+    )
 
 
 def recent_record(site: Site, store: Store, schedule: Schedule, day: date) -> list[Forecast]:

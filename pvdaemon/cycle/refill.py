@@ -9,7 +9,13 @@ from zoneinfo import ZoneInfo
 from pvdaemon.config import Schedule
 from pvdaemon.forecast import Forecast
 from pvdaemon.known import RECENT_DAYS
-from pvdaemon.publishing.points import forecast_lines, measured_lines, score_lines
+from pvdaemon.publishing.points import (
+    forecast_lines,
+    measured_lines,
+    quarter_forecast_lines,
+    quarter_measured_lines,
+    score_lines,
+)
 from pvdaemon.scoring.live import live_scores
 from pvdaemon.store import Store
 from pvdaemon.timeline import DAY, day_start
@@ -18,7 +24,7 @@ DAYS_AT_ONCE = 90
 
 
 def measurement_lines(
-    store: Store, site: str, zone: ZoneInfo, first: date, last: date
+    store: Store, site: str, zone: ZoneInfo, first: date, last: date, quarter_hours: bool = False
 ) -> Iterator[list[str]]:
     """Of the days from `first` to `last`, both included."""
     if span := store.measurements.span(site):
@@ -26,6 +32,8 @@ def measurement_lines(
         for start in range(max(span[0], day_start(first, zone)), end, 24 * DAYS_AT_ONCE):
             measured = store.measurements.read(site, start, min(start + 24 * DAYS_AT_ONCE, end))
             yield measured_lines(site, measured)
+            if quarter_hours:
+                yield quarter_measured_lines(site, measured)
 
 
 def run_lines(
@@ -55,3 +63,12 @@ def run_lines(
             recent.append(forecast)
             yield score_lines(site, scores, forecast.run.issued_at)
         yield from map(forecast_lines, store.forecasts.issued(site, day, day))
+
+
+def quarter_lines(
+    store: Store, site: str, limit_kw: float | None, first: date, last: date
+) -> Iterator[list[str]]:
+    """The forecasts issued on the days from `first` to `last`, in quarter hours."""
+    for day in store.progress.days_with_runs(site, first, last):
+        for forecast in store.forecasts.issued(site, day, day):
+            yield quarter_forecast_lines(forecast, limit_kw)

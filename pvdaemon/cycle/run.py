@@ -5,15 +5,17 @@ from __future__ import annotations
 from concurrent.futures import Executor
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 
 import structlog
 
 from pvdaemon.config import Settings, Site
 from pvdaemon.cycle.fallback import run_fallback
+from pvdaemon.cycle.freshness import insist_on_weather, is_stale
 from pvdaemon.cycle.ingest import Failures, ingest, raise_bad_input
-from pvdaemon.cycle.lineage import origin_of
+from pvdaemon.cycle.lineage import origin_of, reading_due
 from pvdaemon.cycle.publish import publish, score
-from pvdaemon.cycle.recall import fresh_feeds, recall, recent_record
+from pvdaemon.cycle.recall import recall, recent_record
 from pvdaemon.cycle.schedule import training_due
 from pvdaemon.cycle.training import run_training, train_site
 from pvdaemon.errors import InputError, SourceError, StateError
@@ -21,7 +23,6 @@ from pvdaemon.execution.inline import INLINE
 from pvdaemon.forecast import Forecast, Run
 from pvdaemon.models.forecasting import predict
 from pvdaemon.quarters.stage import with_quarters
-from pvdaemon.sources.providers import BackfillError
 from pvdaemon.store import Store
 
 __all__ = [
@@ -51,12 +52,14 @@ def run_cycle(
     Bad input is an error. A service that is down only degrades the forecast.
     """
     at, days_ahead = run.issued_at, settings.schedule.days_ahead
+    read = partial(ingest, site, store, at, live=live, days_ahead=days_ahead)
+
     # Loading the models is what finds a damaged file.
     due = not store.models.serving(site, at) or training_due(site, store, at, days_ahead)
     due = due and site.measurements is not None
-    failures = ingest(
-        site, store, at, live=live, history_for=at if due else None, days_ahead=days_ahead
-    )
+    failures = read(history_for=at if due else None)
+    if not due and training_due(site, store, at, days_ahead):  # what was read corrects the past
+        due, failures = True, read(history_for=at)
     raise_bad_input(failures)
     if due:
         try:
@@ -78,21 +81,19 @@ def issue(
     insist: bool = False,
     compute: Executor = INLINE,
 ) -> Forecast:
-    """Forecast from what the store knows, publish, and score."""
-    origin = origin_of(site, store, settings.schedule, run.issued_at)
-    record = recent_record(site, store, settings.schedule, run.day)
-    known = recall(site, store, settings.schedule, run.issued_at, record=record)
-    failures = {n: e for n, e in failures.items() if not isinstance(e, BackfillError)}
-    stale = bool(site.weather) and not fresh_feeds(known, store) - set(failures)
-    outages = [
-        str(e) for n, e in failures.items() if n in known.weather and isinstance(e, SourceError)
-    ]
-    if stale and insist and outages:
-        raise SourceError(f"No fresh weather for {site.id}: {'; '.join(outages)}")
-    trained = store.models.serving(site, run.issued_at)
-    forecast = with_quarters(compute.submit(predict, known, trained, run).result(), known)
-    forecast = publish(settings, store, replace(forecast, stale_weather=stale), origin)
-    score(settings, store, site, run.issued_at, record)
+    """The rest of a cycle: forecast from what the store knows, publish, and score."""
+    at, schedule = run.issued_at, settings.schedule
+
+    origin = origin_of(site, store, schedule, at)
+    record = recent_record(site, store, schedule, run.day)
+    known = recall(site, store, schedule, at, record=record)
+    if insist:
+        insist_on_weather(known, run, store, failures)
+    forecast = compute.submit(predict, known, store.models.serving(site, at), run).result()
+    forecast = with_quarters(forecast, known)
+    forecast = replace(forecast, stale_weather=is_stale(known, store, failures))
+    forecast = publish(settings, store, forecast, origin)
+    score(settings, store, site, at, record, forecast)
     return forecast
 
 
@@ -108,15 +109,20 @@ def run_forecast(
     insist: bool = False,
     compute: Executor = INLINE,
 ) -> Forecast:
-    """The daemon's cycle, which trains apart and forecasts even if a file has gone bad.
+    """The published forecast of a cycle that does not train, and bears a file that has gone bad.
 
-    With `insist`, stale weather raises `SourceError`, so that the run can be tried again.
+    With `insist` it raises `SourceError` where a later try may do better: when the weather is late,
+    and when what it has just read takes the models out of service.
     """
-    failures = ingest(site, store, run.issued_at, days_ahead=settings.schedule.days_ahead)
+    at = run.issued_at
+    had_models = insist and store.models.usable(site, at)
+    failures = ingest(site, store, at, days_ahead=settings.schedule.days_ahead)
+    if had_models and not store.models.usable(site, at):
+        raise SourceError(f"The data of {site.id} was corrected, so the run waits for new models")
     return issue(settings, site, run, store, failures, insist=insist, compute=compute)
 
 
 def run_rescoring(settings: Settings, site: Site, store: Store, at: datetime) -> None:
-    """Between runs: pick up late and corrected measurements."""
-    ingest(site, store, at, weather=False)
+    """Between runs: pick up late and corrected measurements, and files under new settings."""
+    ingest(site, store, at, weather=reading_due(site, store), providers=False)
     score(settings, store, site, at)

@@ -48,6 +48,8 @@ def training_due(site: Site, store: Store, at: datetime, days_ahead: int = 1) ->
     revision, trained_days_ahead = store.models.origin(last)
     if last.fingerprint != site.fingerprint or trained_days_ahead < days_ahead:
         return True
+    if store.pools.unseen_by(site.id, last.id, at):
+        return True
     trained_on = last.trained_at.astimezone(site.zone).date()
     if store.changes.worth_training(site.id, revision, day_start(trained_on, site.zone)):
         return True

@@ -7,6 +7,7 @@ import numpy as np
 from pvdaemon.config import Site
 from pvdaemon.hourly import Hourly
 from pvdaemon.quality.days import LOOKBACK_DAYS, Days
+from pvdaemon.quality.leaps import MOST_OF_NAMEPLATE, leap_days
 from pvdaemon.quality.levels import impossible, night_output, outage
 from pvdaemon.quality.plateaus import declared_curtailment, frozen_and_capped
 from pvdaemon.vocabulary import CURTAILED, FLAGS, Flag
@@ -20,9 +21,9 @@ ASLEEP_GHI = 5
 def assess(site: Site, measured: Hourly) -> Hourly:
     """The measurements with a `flags` column, and zeros where the inverter slept.
 
-    A day's result depends only on that day and the `LOOKBACK_DAYS` before it, so flags never carry
-    knowledge of later days, and assessing day by day equals assessing all at once. Assessing a
-    result again changes nothing.
+    A day's result depends only on that day and the `LOOKBACK_DAYS` before it, or before the leap
+    that it is part of. So flags never carry knowledge of later days, and assessing day by day
+    equals assessing all at once. Assessing a result again changes nothing.
     """
     power = np.where(measured.flagged(Flag.NIGHT_FILLED), np.nan, measured["power_kw"])
     read = ~np.isnan(power)
@@ -31,8 +32,13 @@ def assess(site: Site, measured: Hourly) -> Hourly:
         return measured.assign({**undone, FLAGS: np.full(len(measured), np.nan)})
 
     days = Days(site, measured.start, power)
+    leapt = days.hours_of(leap_days(*days.best_hours(), site.nominal_kw)) & (power > 0)
+    leapt |= power > MOST_OF_NAMEPLATE * site.nominal_kw
+    if leapt.any():
+        # They must not pass for what the plant has lately been able to do.
+        days = Days(site, measured.start, np.where(leapt, np.nan, power))
     frozen, capped = frozen_and_capped(days)
-    absurd = impossible(days)
+    absurd = impossible(days) | leapt
     declared = (measured[CURTAILED] > 0) | declared_curtailment(site, measured.hours)
     asleep = ~read & (days.clear_ghi < ASLEEP_GHI) & days.any(read)
     found = {

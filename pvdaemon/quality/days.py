@@ -76,6 +76,17 @@ class Days:
     def _daily(self, values: Floats, level: float) -> Floats:
         return _quantile(self._grid(values), level)[self._day]
 
+    def best_hours(self) -> tuple[Floats, Floats]:
+        """One value a day: its third-highest hour, and its highest. A repeat counts once."""
+        moved = np.r_[True, self.power[1:] != self.power[:-1]] & np.isfinite(self.power)
+        output = np.where(self.sky.sun_up & moved & (self.power > 0), self.power, 0)
+        ranked = np.sort(np.nan_to_num(self._grid(output)), axis=1)
+        return ranked[:, -min(3, ranked.shape[1])], ranked[:, -1]
+
+    def hours_of(self, days: Mask) -> Mask:
+        """One value a day, repeated for each of its hours."""
+        return days[self._day]
+
     def highest(self, values: Floats) -> Floats:
         """The highest value of each hour's day."""
         return np.fmax.reduce(self._grid(values), axis=1)[self._day]

@@ -32,7 +32,7 @@ def frozen_and_capped(days: Days) -> tuple[Mask, Mask]:
     clipping = power >= 0.9 * days.peak
     frozen = (length >= convincing) & (into_the_dark | ~clipping | (length >= 20))
 
-    limit = days.site.ac_limit_kw or np.inf
+    limit = days.site.limit_kw or np.inf
     held = at_top & ~frozen & (power < 0.85 * days.usual_peak)
     held &= (power < 0.95 * limit) | (power > 1.05 * limit)
     stretches = days.runs(held[1:] & held[:-1])
@@ -45,7 +45,8 @@ def frozen_and_capped(days: Days) -> tuple[Mask, Mask]:
 
 def _sun_moves(days: Days, stretches: Ints, hours: Mask) -> Mask:
     """Whether clear-sky output varies over each stretch. A tracker's noon is flat by nature."""
-    unlimited = days.site.model_copy(update={"ac_limit_kw": None})
+    arrays = tuple(array.model_copy(update={"ac_limit_kw": None}) for array in days.site.arrays)
+    unlimited = days.site.model_copy(update={"ac_limit_kw": None, "arrays": arrays})
     clear = clear_sky_power(unlimited, days.sky[hours])
     low, high = np.full(stretches[-1] + 1, np.inf), np.zeros(stretches[-1] + 1)
     np.minimum.at(low, stretches[hours], clear)

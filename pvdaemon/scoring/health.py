@@ -22,6 +22,19 @@ BASELINE_SPELLS = 28
 FEWEST_BASELINE_SPELLS = 7
 STALE_DAYS = 4
 """After so many days that could not be judged, nothing is said of the plant."""
+SIZE_RANGE = 0.55, 1.5
+"""Of the effective size over the nameplate. Sound plants lie between about 0.7 and 1.1."""
+FEWEST_FLAGGED_HOURS = 9
+FLAG_CAUSES = {
+    Flag.FROZEN: "It repeats one value. Likely causes: a stuck logger, or a lost link to the "
+    "inverter whose last value is held.",
+    Flag.IMPOSSIBLE: "The values are impossible for this plant. Likely causes: a changed unit or "
+    "sign, a counter read as power, another meter, or new arrays that dc_kw lacks.",
+    Flag.NIGHT_OUTPUT: "It shows output at night. Likely causes: a wrong time zone or longitude, "
+    "or a column that is not the plant's power.",
+    Flag.OUTAGE: "It shows no output by day. Likely causes: a tripped inverter, snow, a reversed "
+    "sign, or a logger that writes 0 when it has no data.",
+}
 
 
 def health_of(
@@ -111,3 +124,48 @@ def size_causes(share: float) -> str:
         "Likely causes: an inverter that is off or missing from the readings, a dc_kw that is too "
         "large, energy per step taken for power, another plant's meter, or lasting snow."
     )
+
+
+def size_mismatch(measured: Hourly, nominal_kw: float, size: float) -> str | None:
+    """A sentence, if the plant is far from its nameplate. `size` is the share that models use.
+
+    Readings too high to be learned from have no part in that, so they are looked at here.
+    """
+    days = _last_days(measured)
+    power = days["power_kw"]
+    refused = np.sort(power[days.flagged(Flag.IMPOSSIBLE) & np.isfinite(power) & (power > 0)])
+    if len(refused) >= FEWEST_FLAGGED_HOURS and refused[-3] > SIZE_RANGE[1] * nominal_kw:
+        share = refused[-3] / nominal_kw
+        return (
+            f"Readings reach {share:,.1f} times the nameplate of {nominal_kw:,g} kW, and are not "
+            f"learned from. {size_causes(share)}"
+        )
+    if size < SIZE_RANGE[0] or size > SIZE_RANGE[1]:
+        return (
+            f"The plant behaves like one of {size * nominal_kw:,.4g} kW, {100 * size:,.3g}% of its "
+            f"nameplate of {nominal_kw:,g} kW. {size_causes(size)}"
+        )
+    return None
+
+
+def only_flagged(measured: Hourly, nominal_kw: float) -> str | None:
+    """A sentence, if nearly all that the meter gave over its last three days is flagged."""
+    days = _last_days(measured)
+    hours = {flag: int(days.flagged(flag).sum()) for flag in FLAG_CAUSES}
+    flagged = int(days.flagged(FAULTS & ~Flag.CURTAILED).sum())
+    power = np.nan_to_num(days.sound_power())
+    # A meter's offset, which it shows all night, is no sign of life.
+    alive = int((power > 0.02 * nominal_kw).sum())
+    if flagged < FEWEST_FLAGGED_HOURS or alive > flagged / 10:
+        return None
+    return (
+        f"For {SPELL_DAYS} days the meter has given only flagged hours, so nothing is learned or "
+        f"scored. {FLAG_CAUSES[max(hours, key=hours.__getitem__)]}"
+    )
+
+
+def _last_days(measured: Hourly) -> Hourly:
+    """The last days that have readings, if those are recent."""
+    read = measured.hours[~np.isnan(measured["power_kw"])]
+    end = max(int(read[-1]) + 1 if len(read) else 0, measured.end - 24 * STALE_DAYS)
+    return measured.between(end - 24 * SPELL_DAYS, end)

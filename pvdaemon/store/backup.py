@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import structlog
 
 from pvdaemon.errors import InputError, StateError
-from pvdaemon.store import Store, exclusive
+from pvdaemon.store import Store, alone
 from pvdaemon.store.database import FILE_NAME
 from pvdaemon.store.versions import Status
 
@@ -65,7 +65,7 @@ def restore_from(source: Path, folder: Path, replace: bool, at: datetime) -> Pat
     if not _is_backup(source):
         problem = "is not a whole pvdaemon backup" if source.exists() else "does not exist"
         raise InputError(f"{source} {problem}. Name a file that `pvdaemon backup` wrote.")
-    with exclusive(folder), TemporaryDirectory(prefix=".restore-", dir=folder) as scratch:
+    with alone(folder), TemporaryDirectory(prefix=".restore-", dir=folder) as scratch:
         if (folder / FILE_NAME).exists() and not replace:
             raise InputError(f"{folder} already holds state. Add --force to set that aside.")
         copy = Path(scratch)

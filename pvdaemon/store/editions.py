@@ -7,7 +7,8 @@ weather in use are derived from the editions, so a wrong setting overwrites noth
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from pvdaemon.hourly import Hourly
 from pvdaemon.store.database import Database
@@ -28,8 +29,10 @@ class Edition:
     """A digest of the settings that say where the data is. Empty if they are not known."""
     manner: str = ""
     """A digest of those that say what its numbers and stamps mean."""
-    plant: str = ""
-    """A digest of what a reader takes from the site: its position and nameplate."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The same for each column that has settings of its own."""
+    details: str = ""
+    """A digest of the rest that a reader uses, such as the site's position and nameplate."""
     inherited: bool = False
     """It began with the hours of a state that had no editions."""
     turn: int = 0
@@ -38,17 +41,27 @@ class Edition:
     """When its turn began, in epoch seconds."""
     delivered_at: int = 0
     """When its readings last changed."""
-    deliveries: int = 0
-    """How often they have."""
+    delivered_before: int = 0
+    """When they did the time before."""
     aside: tuple[str, ...] = ()
     """The columns that are out of use, or `ALL`."""
     reason: str = ""
     """Why they are."""
     aside_at: int = 0
+    lost_days: int = 0
+    """The days that are out of use and that the source no longer gives."""
     proven: bool = True
     """False while it shares too few hours with later editions to be compared with them."""
     reinstated: bool = False
     """The user took it back into use."""
+
+    @property
+    def settings(self) -> tuple[object, ...]:
+        """Equal for editions that were read under the same settings."""
+        return self.place, self.manner, sorted(self.columns.items()), self.details
+
+    def uses(self, column: str) -> bool:
+        return ALL not in self.aside and column not in self.aside
 
 
 class Editions:
@@ -104,6 +117,11 @@ class Editions:
             *(edition.source, edition.number, first, last),
         )
         return {issue for (issue,) in rows}
+
+    def days(self, edition: Edition) -> set[int]:
+        """The UTC days that the edition has readings in."""
+        query = "SELECT DISTINCT utc_day FROM readings WHERE source = ? AND edition = ?"
+        return {day for (day,) in self._db.rows(query, edition.source, edition.number)}
 
     def columns(self, edition: Edition) -> set[str]:
         query = "SELECT DISTINCT names FROM readings WHERE source = ? AND edition = ?"

@@ -1,4 +1,4 @@
-"""Measurements with their quality flags."""
+"""The measurements in use, with their quality flags. They are derived from `editions`."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from pvdaemon.hourly import Hourly
 from pvdaemon.store.database import Database
-from pvdaemon.store.packing import pack, unpack, utc_days
+from pvdaemon.store.packing import pack, unpack
+from pvdaemon.vocabulary import QUARTERS
 
 HOUR_BITS = 1 << np.arange(24)
 
@@ -34,23 +35,38 @@ class Measurements:
         )[0]
         return None if first is None else (first * 24, last * 24 + 24)
 
+    def days(self, site: str) -> list[int]:
+        """The UTC days that are stored."""
+        query = "SELECT utc_day FROM measurements WHERE site = ?"
+        return [day for (day,) in self._db.rows(query, site)]
+
     def replace(self, site: str, series: Hourly) -> None:
-        """Store the series in place of whatever its span held, noting the hours that changed."""
+        """Store the series in place of whatever its span held, noting the hours that changed.
+
+        An hour that only gains its quarters is not published again.
+        """
         with self._db.transaction():
             stored = self.read(site, series.start // 24 * 24, -(-series.end // 24) * 24)
             merged = stored.spliced(series)
-            changed = merged.differs_from(stored).reshape(-1, 24)
-            for (day, values), hours in zip(utc_days(merged), changed, strict=False):
-                if hours.any():
+            changed = merged.differs_from(stored).reshape(-1, 24).any(axis=1)
+            hourly = {name: merged[name] for name in merged.names if name not in QUARTERS}
+            news = stored.assign(hourly).differs_from(stored) if hourly else np.zeros(len(stored))
+            for number in np.flatnonzero(changed).tolist():
+                start = merged.start + 24 * number
+                day, key = merged.between(start, start + 24), (site, start // 24)
+                if np.isnan(day.values).all():
                     self._db.execute(
-                        "INSERT INTO measurements VALUES (?, ?, ?, ?, ?)"
-                        " ON CONFLICT DO UPDATE SET names = excluded.names, data = excluded.data,"
-                        " unpublished = unpublished | excluded.unpublished",
-                        site,
-                        day,
-                        *pack(values),
-                        int(HOUR_BITS[hours].sum()),
+                        "DELETE FROM measurements WHERE site = ? AND utc_day = ?", *key
                     )
+                    continue
+                self._db.execute(
+                    "INSERT INTO measurements VALUES (?, ?, ?, ?, ?)"
+                    " ON CONFLICT DO UPDATE SET names = excluded.names, data = excluded.data,"
+                    " unpublished = unpublished | excluded.unpublished",
+                    *key,
+                    *pack(day),
+                    int(HOUR_BITS @ news[24 * number : 24 * number + 24]),
+                )
 
     def take_unpublished(self, site: str, end: int) -> list[Hourly]:
         """The hours before `end` that are new or changed since the last call, a day at a time."""

@@ -21,6 +21,15 @@ class Cursors:
         )
         return json.loads(rows[0][0]) if rows else {}
 
+    def notes(self, source: str, settings: str) -> list[str]:
+        """The sentences in which a source's reader says what it leaves out."""
+        rows = self._db.rows(
+            "SELECT json_extract(cursor, '$.notes') FROM cursors WHERE source = ? AND settings = ?",
+            source,
+            settings,
+        )
+        return json.loads(rows[0][0] or "[]") if rows else []
+
     def put(self, source: str, settings: str, cursor: Mapping[str, Any]) -> None:
         self._db.execute(
             "REPLACE INTO cursors VALUES (?, ?, ?)", source, settings, json.dumps(dict(cursor))
@@ -28,7 +37,7 @@ class Cursors:
 
 
 class Reports:
-    """By site and kind: `scores` (a list of `scoring.Score`), `health` and `sources`."""
+    """By site and kind: `scores` (a list of `scoring.Score`), `health`, `problems`, and so on."""
 
     def __init__(self, database: Database) -> None:
         self._db = database

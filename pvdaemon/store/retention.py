@@ -42,8 +42,14 @@ def prune(database: Database, settings: Settings, today: date) -> dict[str, int]
             deleted[table] += database.execute(statement, *values).rowcount
 
     delete("runs", "day < ?", (sure - keep.forecast_days * DAY).isoformat())
+    delete("runs_ahead", "day < ?", (sure - keep.forecast_days * DAY).isoformat())
     oldest = (sure_day - keep.forecast_days) * 86400
     delete("models", "trained_at < ? AND status != ?", oldest, Status.ACCEPTED)
+    for kind, kept in (("run", "runs UNION ALL SELECT id FROM runs_ahead"), ("model", "models")):
+        if deleted.keys() & {f"{kind}s", f"{kind}s_ahead"}:
+            database.execute(
+                f"DELETE FROM {kind}_origins WHERE {kind} NOT IN (SELECT id FROM {kept})"
+            )
     delete("updates", "issued_at < ?", (sure_day - 1) * 86400)
     delete("failures", "last_at < ?", sure_day * 86400)
 
@@ -54,11 +60,14 @@ def prune(database: Database, settings: Settings, today: date) -> dict[str, int]
     delete("outbox", "queued_at < ?", oldest)
 
     history_days = max(keep.history_days, *(site.models.history_days for site in settings.sites))
-    for table, column in (("measurements", "site"), ("weather", "feed")):
+    for table, column in (("measurements", "site"), ("weather", "feed"), ("readings", "source")):
         following = f"SELECT min({column}) FROM {table} WHERE {column} > ?"
         key = ""
         while key := database.rows(following, key)[0][0]:
             # From the source's own last day, so that an old data set is not taken for expired.
             last = database.rows(f"SELECT max(utc_day) FROM {table} WHERE {column} = ?", key)[0][0]
             delete(table, f"{column} = ? AND utc_day < ?", key, min(last, sure_day) - history_days)
+    # A site's newest change stays, since it carries the revision.
+    newest = "SELECT max(revision) FROM changes AS its WHERE its.site = changes.site"
+    delete("changes", f"end_hour < ? AND revision < ({newest})", (sure_day - history_days) * 24)
     return dict(deleted)

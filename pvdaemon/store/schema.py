@@ -82,5 +82,14 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
             PRIMARY KEY (site, issued_at))""",
         """CREATE TABLE intraday_fits (  -- a cache, by a digest of its inputs
             site TEXT PRIMARY KEY, origin TEXT NOT NULL, data BLOB NOT NULL)""",
+        """CREATE TABLE pools (  -- models that sites share
+            id INTEGER PRIMARY KEY AUTOINCREMENT, trained_at INTEGER NOT NULL,
+            provisional INTEGER NOT NULL, outdated INTEGER NOT NULL,
+            data BLOB)  -- a model file, or NULL if none was learned""",
+        """CREATE TABLE pool_sites (
+            pool INTEGER NOT NULL, site TEXT NOT NULL, kind TEXT NOT NULL,
+            fingerprint TEXT NOT NULL, revision INTEGER NOT NULL, contributes INTEGER NOT NULL,
+            last_unseen INTEGER NOT NULL,  -- the newest of `models` that predates the pool
+            PRIMARY KEY (site, pool))""",
     ),
 )

@@ -146,6 +146,10 @@ class Versions:
         self._retire_old(site)
         return self.history(site, trained.trained_at, limit=1)[0]
 
+    def members_so_far(self, site: str, at: datetime) -> tuple[str, ...]:
+        """The members of the newest version up to a time that has any, whatever became of it."""
+        return next((version.members for version in self.history(site, at) if version.members), ())
+
     def origin(self, version: Version) -> tuple[int, int]:
         """The site's revision that a version was trained on, and its longest lead in days."""
         query = "SELECT revision, days_ahead FROM model_origins WHERE model = ?"

@@ -6,6 +6,8 @@ from datetime import datetime, time
 from functools import cache
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from pvdaemon.hourly import Hourly
 from pvdaemon.store.database import Database
 from pvdaemon.store.packing import pack, unpack, utc_days
@@ -36,6 +38,29 @@ class Weather:
                 packed = pack(Hourly.layered(layers, values.start, values.end))
                 if rows != [packed]:
                     self._db.execute("REPLACE INTO weather VALUES (?, ?, ?, ?, ?)", *key, *packed)
+
+    def read(self, feed: str, issue: int, start: int, end: int) -> Hourly:
+        """One issue over a span. `issue` is in epoch seconds, or `ARCHIVE`."""
+        rows = self._db.rows(
+            "SELECT utc_day, names, data FROM weather"
+            " WHERE feed = ? AND utc_day BETWEEN ? AND ? AND issued_at = ?",
+            *(feed, start // 24, (end - 1) // 24, issue),
+        )
+        return Hourly.layered((unpack(day * 24, *rest) for day, *rest in rows), start, end)
+
+    def replace(self, feed: str, issue: int, day: Hourly) -> None:
+        """Store one whole UTC day of an issue in place of what was there."""
+        key = feed, day.start // 24, issue
+        if np.isnan(day.values).all():
+            self._db.execute(
+                "DELETE FROM weather WHERE feed = ? AND utc_day = ? AND issued_at = ?", *key
+            )
+        else:
+            self._db.execute("REPLACE INTO weather VALUES (?, ?, ?, ?, ?)", *key, *pack(day))
+
+    def days(self, feed: str) -> list[tuple[int, int]]:
+        """Each issue and UTC day that is stored."""
+        return self._db.rows("SELECT issued_at, utc_day FROM weather WHERE feed = ?", feed)
 
     def as_of(
         self, feed: str, start: int, end: int, at: datetime, zone: ZoneInfo, deadline: time

@@ -84,11 +84,40 @@ def test_curtailment_comes_from_a_column_or_from_periods():
     assert hours_with(Flag.CURTAILED, MEASURED, make_site(curtailment=[local])) == [10, 11]
 
 
-@pytest.mark.parametrize("dc_kw", [0.01, 5, 10, 20, 10_000])
+@pytest.mark.parametrize("dc_kw", [0.6, 5, 10, 20, 10_000])
 def test_a_wrong_nameplate_flags_nothing_sound_and_hides_no_spike(dc_kw):
     site = make_site(arrays=[{"dc_kw": dc_kw}])
     assert faults(site, MEASURED) == 0
     assert hours_with(Flag.IMPOSSIBLE, changed([10], 80), site) == [10]
+
+
+@pytest.mark.parametrize("factor", [50, 1000])
+def test_readings_far_over_the_nameplate_are_impossible_from_the_first_day(factor):
+    result = assess(SITE, MEASURED.assign({"power_kw": factor * MEASURED["power_kw"]}))
+    learned = result.sound_power()
+    assert np.nanmax(learned) < 200
+    assert (learned > 0).sum() < 0.05 * (MEASURED["power_kw"] > 0).sum()
+
+
+@pytest.mark.parametrize("factor", [4, 5, 10, 1000])
+def test_a_leap_never_becomes_the_plants_size_until_the_nameplate_says_so(factor):
+    measured, _ = simulate(SITE, date(2024, 3, 1), 150)
+    after = measured.hours >= DAY_AT
+    leapt = measured.assign({"power_kw": np.where(after, factor, 1) * measured["power_kw"]})
+    flagged, output = assess(SITE, leapt).flagged(), measured["power_kw"] > 0
+    assert not flagged[~after].any()
+    assert flagged[output & (measured.hours > DAY_AT + 14 * 24)].mean() > 0.85
+    assert flagged[after & (leapt["power_kw"] > 13) & (measured.hours > DAY_AT + 14 * 24)].all()
+    if factor <= 10:
+        assert faults(make_site(arrays=[{"dc_kw": 10 * factor}]), leapt) == 0
+
+
+def test_the_days_after_a_leap_are_sound_again():
+    during = (MEASURED.hours >= DAY_AT - 240) & (MEASURED.hours < DAY_AT)
+    leapt = MEASURED.assign({"power_kw": np.where(during, 1000, 1) * MEASURED["power_kw"]})
+    hours = hours_with(Flag.IMPOSSIBLE, leapt)
+    assert -240 < min(hours) < -230 and max(hours) < 48
+    assert faults(SITE, leapt) == len(hours)
 
 
 SOUND = {
