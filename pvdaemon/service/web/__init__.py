@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import Any
 
 import flask
 from flask import Response, request
@@ -68,11 +69,14 @@ def blueprint(context: Context) -> flask.Blueprint:
     def description() -> Response:
         return _json(json.dumps(api.openapi(bool(context.settings().http.token)), indent=1))
 
+    def as_solcast(body: dict[str, Any]) -> Response:
+        return _json(json.dumps(body | {"notice": context.notice} if context.notice else body))
+
     @web.get(f"{solcast.PREFIX}/rooftop_sites", strict_slashes=False)
     @web.get(f"{solcast.PREFIX}/<only>/rooftop_sites", strict_slashes=False)
     def rooftop_sites(only: str | None = None) -> Response:
         with viewing() as view:
-            return _json(json.dumps(solcast.rooftop_sites(view, only)))
+            return as_solcast(solcast.rooftop_sites(view, only))
 
     periods = f"rooftop_sites/<name>/<any({', '.join(solcast.SERIES)}):kind>"
 
@@ -82,7 +86,7 @@ def blueprint(context: Context) -> flask.Blueprint:
         if only not in (None, name):
             raise NotFound(f'This address offers "{only}" alone.')
         with viewing() as view:
-            return _json(json.dumps(solcast.SERIES[kind](view, view.subject(name), request.args)))
+            return as_solcast(solcast.SERIES[kind](view, view.subject(name), request.args))
 
     def site_page(view: View, subject: Subject) -> str:
         return pages.site(view, subject, _root(), 15 if request.args.get("step") == "15" else 60)

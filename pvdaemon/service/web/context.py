@@ -11,6 +11,8 @@ from pvdaemon.config import Settings
 
 @dataclass(frozen=True)
 class Context:
+    """The settings and the clock of the serving process."""
+
     settings: Callable[[], Settings]
     """Asked at every request, so a reload shows at once."""
     clock: Callable[[], datetime]

@@ -222,6 +222,7 @@ def test_every_answer_fits_the_openapi_description_and_carries_the_notice(serve)
         jsonschema.validate(answer.json, {**schema, "components": description["components"]})
         assert answer.json["notice"] == "simulated"
         assert answer.headers["Cache-Control"] == "no-store"
+    assert web.get("/solcast/rooftop_sites/roof/forecasts").json["notice"] == "simulated"
     assert "non-commercial" in web.api(FORECAST)["attribution"][0]["text"]
 
 
