@@ -45,7 +45,9 @@ class PoolReplay:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def trained_at(self, site: Site, at: datetime, span: tuple[datetime, datetime]) -> Fitted | None:
+    def trained_at(
+        self, site: Site, at: datetime, span: tuple[datetime, datetime]
+    ) -> Fitted | None:
         """The model of a site's pool, trained on what was known at a time. None if it has none.
 
         `span` is the backtest's first issue time, and the time up to which it reads sources.

@@ -34,6 +34,8 @@ OVERREADING = 1.1
 
 @dataclass(frozen=True)
 class DayClass:
+    """How cloudy and how changeable one day was."""
+
     cloudiness: str
     """One of `CLOUDINESS`."""
     variability: str | None
@@ -59,7 +61,7 @@ def cloudiness_of(index: float, cloud: float = np.nan, diffuse_share: float = np
 
 
 def variability_of(index: float, step_deviation: float) -> str:
-    """From the daily index and the standard deviation of its steps from hour to hour.
+    """The class of a daily index and the standard deviation of its changes from hour to hour.
 
     >>> variability_of(0.45, 0.05), variability_of(0.9, 0.16)
     ('A-I', 'C-III')
@@ -129,7 +131,7 @@ def day_classes(
 
 
 def _unshaded(diffuse_on_clear_days: Floats) -> bool:
-    """A diffuse sensor that calls most clear days overcast has lost its shade."""
+    """Whether a diffuse sensor has lost its shade, and so calls most clear days overcast."""
     return len(diffuse_on_clear_days) >= 3 and bool(np.nanmedian(diffuse_on_clear_days) > 0.45)
 
 
@@ -152,10 +154,10 @@ def _as_observed(values: Floats, clear: Floats, trusted: bool) -> Floats:
     for row in days:
         near = days[np.argsort(np.abs(days - row), kind="stable")[:NEAREST_DAYS]]
         clearest = near[np.argsort(-daily[near])[: max(round(CLEAREST_SHARE * len(near)), 1)]]
-        level = daily[clearest].mean()
-        if level > OVERREADING or (not trusted and len(near) >= ENOUGH_DAYS):
+        clearest_ratio = daily[clearest].mean()
+        if clearest_ratio > OVERREADING or (not trusted and len(near) >= ENOUGH_DAYS):
             # The shape drifts with the season, so of the days about as clear the nearest give it.
-            alike = near[daily[near] >= 0.93 * level][: len(clearest)]
-            shape = np.nanmean(hourly[alike], axis=0) if len(alike) > 1 else level
-            corrected[row] *= np.where(shape > 0.05 * level, shape, level)
+            alike = near[daily[near] >= 0.93 * clearest_ratio][: len(clearest)]
+            shape = np.nanmean(hourly[alike], axis=0) if len(alike) > 1 else clearest_ratio
+            corrected[row] *= np.where(shape > 0.05 * clearest_ratio, shape, clearest_ratio)
     return corrected

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import minimize
-
 from pvdaemon.publishing.quarter_hours import quarter_hours
+from scipy.optimize import minimize
 
 HOURS = st.lists(st.one_of(st.sampled_from([0.0, 8.0]), st.floats(0, 8)), min_size=1, max_size=12)
 
