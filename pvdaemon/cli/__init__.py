@@ -26,6 +26,7 @@ COMMANDS = (
     "backtest",
     "tune",
     "export",
+    "forget",
     "backup",
     "restore",
     "refill",
@@ -59,7 +60,7 @@ def _start(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Day-ahead solar power forecasts."""
+    """Solar power forecasts, from the next quarter hour to next week."""
     from pvdaemon.logs import configure_logs
 
     configure_logs(log_level)

@@ -64,7 +64,7 @@ class Agenda:
         self._failure = partial(failure_at, failures)
         self._margin = LAST_CALL + len(settings.sites) * LAST_CALL_PER_SITE
         self._noticed: dict[tuple[str, str], tuple[object, datetime]] = {}
-        self._chores = Chores(settings.schedule, store, failures)
+        self._chores = Chores(settings, store, failures)
         self._updates = UpdateTimes(settings.schedule.intraday_minutes)
         self._outdated: set[str] = set()
         self._wanted: dict[str, date] = {}
@@ -147,6 +147,12 @@ class Agenda:
             # A new step has begun in the sun.
             (done.covered and not behind, partial(self._updates.due, plan, group, done.newest)),
         )
+        return plan
+
+    def of_pools(self, now: datetime) -> Plan:
+        """The trainings of all pools. They are planned first, so that a new site finds its own."""
+        plan = Plan(now, now + REVIEW)
+        plan.jobs = self._chores.poolings(plan)
         return plan
 
     def note_end(self, job: Job, succeeded: bool) -> None:

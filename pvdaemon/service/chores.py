@@ -1,4 +1,4 @@
-"""When a site is due for the work that is done between runs: training and rescoring."""
+"""When the work between runs is due: a site's training and rescoring, and a pool's training."""
 
 from __future__ import annotations
 
@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from functools import partial
 
-from pvdaemon.config import Schedule, Site
+from pvdaemon.config import Settings, Site
 from pvdaemon.cycle.lineage import reading_due
+from pvdaemon.cycle.pools import review_pools
 from pvdaemon.cycle.schedule import training_due
 from pvdaemon.service.jobs import Job, Kind
 from pvdaemon.service.plan import OTHER_BACK_OFF, Plan, failure_at
@@ -17,15 +18,15 @@ from pvdaemon.store.versions import Status
 from pvdaemon.timeline import DAY
 
 RESCORING_SECONDS = 3 * 3600
-REREADING, FIRST_TRAINING, RESCORING, RETRAINING = range(4)
+REREADING, FIRST_TRAINING, FIRST_POOLING, RESCORING, POOLING, RETRAINING = range(6)
 """The order in which a fleet's chores are done."""
 
 
 class Chores:
     def __init__(
-        self, schedule: Schedule, store: Store, failures: Mapping[tuple[str, str], Failure]
+        self, settings: Settings, store: Store, failures: Mapping[tuple[str, str], Failure]
     ) -> None:
-        self._schedule, self._store = schedule, store
+        self._settings, self._store = settings, store
         self._failure = partial(failure_at, failures)
 
     def training(
@@ -40,7 +41,8 @@ class Chores:
         untrained = last is None or not (
             last.status is Status.ACCEPTED or store.models.usable(site, plan.now)
         )
-        if not (untrained or training_due(site, store, plan.now, self._schedule.days_ahead)):
+        days_ahead = self._settings.schedule.days_ahead
+        if not (untrained or training_due(site, store, plan.now, days_ahead)):
             return None, False
         failure = self._failure(site.id, "training", fingerprint)
         if not plan.rested(failure, OTHER_BACK_OFF):
@@ -50,15 +52,23 @@ class Chores:
             deadline = min(deadlines, default=plan.now + DAY)
             kind, rank = Kind.TRAINING, (FIRST_TRAINING, count, deadline.timestamp())
         else:
-            # Only a training that is due by age alone can wait for its day in the fleet's week.
-            age = (
-                plan.now.astimezone(site.zone).date() - last.trained_at.astimezone(site.zone).date()
-            )
-            whole = not last.provisional and last.status not in (Status.DAMAGED, Status.OUTDATED)
-            routine = whole and age.days >= site.models.retrain_days
+            routine = not last.provisional and last.status not in (Status.DAMAGED, Status.OUTDATED)
             kind = Kind.RETRAINING if routine else Kind.TRAINING
             rank = (RETRAINING, count, last.trained_at.timestamp())
         return Job(site.id, kind, fingerprint, rank, failures=count), untrained
+
+    def poolings(self, plan: Plan) -> list[Job]:
+        """A job for each pool that is due. Sites join and leave their pools here too."""
+        jobs = []
+        for pool in review_pools(self._settings, self._store, plan.now):
+            failure = self._failure(pool.id, "pooling", pool.id)
+            if plan.rested(failure, OTHER_BACK_OFF):
+                count = failure.count if failure else 0
+                rank = FIRST_POOLING if pool.urgent else POOLING, count
+                jobs.append(
+                    Job(pool.id, Kind.POOLING, pool.id, rank, failures=count, pooled=pool.sites)
+                )
+        return jobs
 
     def rereading(self, plan: Plan, site: Site) -> Job | None:
         """A rescoring at once, if the site's settings have changed since its sources were read."""

@@ -21,7 +21,7 @@ from pvdaemon.execution.workers import Workers
 from pvdaemon.service.agenda import Agenda
 from pvdaemon.service.attempts import Attempts
 from pvdaemon.service.jobs import Job, Kind, Lane, perform
-from pvdaemon.service.plan import MINUTE, Plan
+from pvdaemon.service.plan import MINUTE, SECOND, Plan
 from pvdaemon.service.remote import RemoteJobs
 from pvdaemon.sources.weather import feeds_of
 from pvdaemon.store import Store
@@ -35,6 +35,8 @@ FEWEST_RETRAININGS = 10
 """A day's allowance, however small the fleet. Below it there is no load worth spreading."""
 FEED_WAIT_SECONDS = 20
 """A run that takes longer may be waiting for a feed that a training is filling in."""
+POOLS = ":pools"
+"""The name that all pools are planned under. No site can have it."""
 
 
 @dataclass
@@ -112,6 +114,10 @@ class Dispatcher:
         self._newest_change, changed = self._store.changes.sites_since(self._newest_change)
         for name in changed:
             self._expire(name, now)
+        if changed:
+            # A review takes longer in a larger fleet, so there it waits for more changes.
+            soon = now + len(self._sites) // 100 * SECOND
+            self._plan_ends[POOLS] = min(self._plan_ends[POOLS], soon)
         for name in [name for name, until in self._plan_ends.items() if until <= now]:
             with suppress(StateError):  # a full disk must not stop the planning
                 self._store.ahead.set_aside(name, now)
@@ -137,7 +143,7 @@ class Dispatcher:
         self._workers[Lane.RUNS].abort()
 
     def _expire_plans(self) -> None:
-        names = (*self._sites, *self._groups)
+        names = (POOLS, *self._sites, *self._groups)
         self._plan_ends = dict.fromkeys(names, datetime.min.replace(tzinfo=UTC))
 
     def _expire(self, name: str, now: datetime) -> None:
@@ -147,13 +153,15 @@ class Dispatcher:
 
     def _plan(self, name: str, now: datetime) -> list[Job]:
         try:
-            if name in self._sites:
+            if name == POOLS:
+                plan = self._agenda.of_pools(now)
+            elif name in self._sites:
                 plan = self._agenda.of_site(self._sites[name], now)
             else:
                 plan = self._agenda.of_group(self._groups[name][1], now)
-        except StateError:
-            raise
-        except Exception:
+        except Exception as error:
+            if isinstance(error, StateError) and name != POOLS:
+                raise
             log.exception("cannot tell what is due", site=name)
             plan = Plan(now, now + MINUTE)
         self._plan_ends |= {name: plan.until, **dict.fromkeys(plan.woken, now)}
@@ -166,9 +174,11 @@ class Dispatcher:
     def _finish(self, running: Running, now: datetime) -> bool:
         job, error = running.job, running.future.exception()
         self._running.remove(running)
-        if job.site not in self._plan_ends:
+        name = POOLS if job.pooled else job.site
+        if name not in self._plan_ends:
             return False
-        self._expire(job.site, now)
+        for ended in (name, *(site.id for site in job.pooled)):
+            self._expire(ended, now)
         self._agenda.note_end(job, error is None)
         if error and job.kind is Kind.RETRAINING:
             self._retrained = date.min, 0
@@ -177,8 +187,8 @@ class Dispatcher:
             return False
         if error is None and job.subject and now >= running.at:
             # Or it would start again at once, for ever.
-            again = {due.identity for due in self._plan(job.site, running.at)}
-            self._plan_ends[job.site] = now
+            again = {due.identity for due in self._plan(name, running.at)}
+            self._plan_ends[name] = now
             if job.identity in again:
                 error = PvdaemonError("The job finished, and left nothing on record")
         if error:
@@ -196,7 +206,7 @@ class Dispatcher:
             elif job.run and time.monotonic() - running.since > FEED_WAIT_SECONDS:
                 held_up |= running.feeds
         for running in self._running:
-            if running.job.task == "training" and running.feeds & held_up:
+            if running.job.trains and running.feeds & held_up:
                 running.gave_way = True
                 running.on.kill(running.future)
 
@@ -242,12 +252,16 @@ class Dispatcher:
 
     def _in_the_way(self, job: Job) -> bool:
         """Whether a job other than a run must wait for one under way at the same site or feed."""
-        feeds = self._feeds[job.site] if job.task == "training" else set()
+        feeds = self._feeds_of(job) if job.trains else set()
         return not job.run and any(
             (other.job.site == job.site and other.job.lane in (Lane.RUNS, job.lane))
             or (other.job.run and other.feeds & feeds)
             for other in self._running
         )
+
+    def _feeds_of(self, job: Job) -> set[str]:
+        names = [site.id for site in job.pooled] or [job.site]
+        return set().union(*(self._feeds[name] for name in names))
 
     def _place_for(self, job: Job) -> Workers | RemoteJobs | None:
         urgent = job.kind in (Kind.FALLBACK, Kind.GROUP)
@@ -269,14 +283,13 @@ class Dispatcher:
             group, portfolio = self._groups[job.site]
             part = {"sites": portfolio.sites, "groups": (group,)}
         else:
-            part = {"sites": (self._sites[job.site],), "groups": ()}
+            part = {"sites": job.pooled or (self._sites[job.site],), "groups": ()}
         call = partial(perform, job.kind, job.run, self._settings.model_copy(update=part), now)
         limits = self._settings.compute
-        training = job.task == "training"
-        seconds = limits.training_timeout_seconds if training else limits.forecast_timeout_seconds
+        seconds = limits.training_timeout_seconds if job.trains else limits.forecast_timeout_seconds
         future = on.submit_within(seconds, call)
-        asks = job.kind in (Kind.INSIST, Kind.FINAL) or training
-        feeds = self._feeds[job.site] if asks else set()
+        asks = job.kind in (Kind.INSIST, Kind.FINAL) or job.trains
+        feeds = self._feeds_of(job) if asks else set()
         self._running.append(Running(job, on, future, now, time.monotonic(), feeds))
         if job.kind is Kind.RETRAINING:
             self._retrained = self._retrained[0], self._retrained[1] + 1

@@ -9,7 +9,7 @@ from enum import Enum, auto
 
 import structlog
 
-from pvdaemon.config import Settings
+from pvdaemon.config import Settings, Site
 from pvdaemon.cycle.schedule import run_named
 from pvdaemon.errors import PvdaemonError
 from pvdaemon.execution.inline import INLINE
@@ -31,6 +31,8 @@ class Kind(Enum):
     TRAINING = auto()
     """For a site without full models for its settings."""
     RETRAINING = auto()
+    POOLING = auto()
+    """The training of the model that some sites share."""
     RESCORING = auto()
     UPDATE = auto()
     """An intraday update, of a site or a group."""
@@ -44,7 +46,7 @@ class Lane(Enum):
     CHORES = auto()
 
 
-TASKS = {Kind.RESCORING: "rescoring", Kind.UPDATE: "intraday"}
+TASKS = {Kind.POOLING: "pooling", Kind.RESCORING: "rescoring", Kind.UPDATE: "intraday"}
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,8 @@ class Job:
     failures: int = 0
     occasion: tuple[int, ...] = ()
     """What tells it from an earlier job at the same subject, such as the run that it follows."""
+    pooled: tuple[Site, ...] = ()
+    """The sites of a pool, whose name then stands in `site`."""
 
     @property
     def task(self) -> str:
@@ -73,6 +77,10 @@ class Job:
         return self.task, self.subject, self.occasion
 
     @property
+    def trains(self) -> bool:
+        return self.kind in (Kind.TRAINING, Kind.RETRAINING, Kind.POOLING)
+
+    @property
     def lane(self) -> Lane:
         return Lane.RUNS if self.run else Lane.UPDATES if self.kind is Kind.UPDATE else Lane.CHORES
 
@@ -80,54 +88,44 @@ class Job:
 def perform(
     kind: Kind, name: str | None, settings: Settings, at: datetime, compute: Executor = INLINE
 ) -> None:
-    """Do a job for the one site, or the one group, that the settings have been cut down to."""
+    """Do a job for the one site, group or pool that the settings have been cut down to."""
     # Here, since the daemon imports this module and has no room for pandas and pvlib.
-    from pvdaemon.cycle.run import run_fallback, run_forecast, run_rescoring, run_training
+    from pvdaemon.cycle import groups, intraday, pool_training
+    from pvdaemon.cycle import run as cycle
+
+    site, group = settings.sites[0], next(iter(settings.groups), None)
+    with Store(settings.state_dir) as store:
+        if name is not None:
+            run = run_named(settings.schedule, name, at, site.zone)
+            if kind is not Kind.GROUP or group is None:
+                _forecast(kind, settings, run, store, compute)
+            elif groups.run_group(settings, group, run, store) is None:
+                raise PvdaemonError("None of the group's sites has a forecast from today")
+        elif kind is Kind.UPDATE and group:
+            intraday.run_group_update(settings, group, store, at)
+        elif kind is Kind.UPDATE:
+            intraday.run_update(settings, site, store, at)
+        elif kind is Kind.RESCORING:
+            cycle.run_rescoring(settings, site, store, at)
+        elif kind is Kind.POOLING:
+            pool_training.run_pooling(settings, store, at, compute=compute)
+        else:
+            cycle.run_training(settings, site, store, at, compute=compute)
+
+
+def _forecast(kind: Kind, settings: Settings, run: Run, store: Store, compute: Executor) -> None:
+    """One attempt at a site's run. If a final one fails to publish, the fallback goes out."""
+    from pvdaemon.cycle.run import run_fallback, run_forecast
 
     site = settings.sites[0]
-    with Store(settings.state_dir) as store:
-        if kind is Kind.RESCORING:
-            run_rescoring(settings, site, store, at)
+    if kind is not Kind.FALLBACK:
+        before = store.progress.last_runs(site.id, run.day)
+        try:
+            run_forecast(settings, site, run, store, insist=kind is Kind.INSIST, compute=compute)
             return
-        if kind is Kind.UPDATE:
-            _update(settings, at, store)
-            return
-        if name is None:
-            run_training(settings, site, store, at, compute=compute)
-            return
-        run = run_named(settings.schedule, name, at, site.zone)
-        if kind is Kind.GROUP:
-            _total(settings, run, store)
-        elif kind is Kind.FALLBACK:
-            run_fallback(settings, site, run, store)
-        else:
-            try:
-                run_forecast(
-                    settings, site, run, store, insist=kind is Kind.INSIST, compute=compute
-                )
-            except Exception as error:
-                if kind is Kind.INSIST or isinstance(error, WorkerError):
-                    raise
-                if any(
-                    (out.day, out.name) == (run.day.isoformat(), name)
-                    for out in store.progress.last_runs(site.id, run.day)
-                ):
-                    raise
-                log.exception("the run failed, so the fallback goes out", site=site.id, run=name)
-                run_fallback(settings, site, run, store)
-
-
-def _total(settings: Settings, run: Run, store: Store) -> None:
-    from pvdaemon.cycle.groups import run_group
-
-    if run_group(settings, settings.groups[0], run, store) is None:
-        raise PvdaemonError("None of the group's sites has a forecast from today")
-
-
-def _update(settings: Settings, at: datetime, store: Store) -> None:
-    from pvdaemon.cycle.intraday import run_group_update, run_update
-
-    if settings.groups:
-        run_group_update(settings, settings.groups[0], store, at)
-    else:
-        run_update(settings, settings.sites[0], store, at)
+        except Exception as error:
+            published = store.progress.last_runs(site.id, run.day) != before
+            if published or kind is Kind.INSIST or isinstance(error, WorkerError):
+                raise
+            log.exception("the run failed, so the fallback goes out", site=site.id, run=run.name)
+    run_fallback(settings, site, run, store)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from pvdaemon.config import Settings
+from pvdaemon.cycle.pools import weather_kind
 from pvdaemon.cycle.schedule import run_named
 from pvdaemon.errors import SourceError
 from pvdaemon.execution.workers import WorkerError
 from pvdaemon.service import dispatcher
 from pvdaemon.service.jobs import Kind
 from pvdaemon.store import Store
+from pvdaemon.store.pools import Membership
 from tests.support.plants import ROOF
 
 METER = {"measurements": {"source": "file", "path": "unread.csv"}}
@@ -90,6 +92,12 @@ class Bench:
             self.record(job.site, job.run, job.at, job.settings.sites[0].zone)
         elif job.kind is Kind.RESCORING:
             self.store.reports.put(job.site, "health", {}, job.at)
+        elif job.kind is Kind.POOLING:
+            members = [
+                Membership(one.id, weather_kind(one), one.fingerprint, 0, True)
+                for one in job.settings.sites
+            ]
+            self.store.pools.add(None, members, job.at, provisional=False)
         elif job.kind is not Kind.UPDATE:
             self.train(job.settings.sites[0], job.at)
         job.future.set_result(None)
