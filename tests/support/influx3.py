@@ -11,14 +11,15 @@
 import base64
 import json
 import re
-import threading
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from urllib.parse import parse_qsl, urlsplit
 
 import requests
+
+from tests.support.loopback import serving
 
 
 @dataclass
@@ -93,10 +94,5 @@ def influx3(upstream, version):
         def log_message(self, *_):
             pass
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        database.url = f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-        try:
-            yield database
-        finally:
-            server.shutdown()
+    with serving(Handler) as database.url:
+        yield database

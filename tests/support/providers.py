@@ -17,10 +17,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from email.utils import format_datetime
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from urllib.parse import parse_qsl, urlsplit
 
 from pvdaemon.timeline import hour_of, instant_of, iso
+from tests.support.loopback import serving
 
 MODELS = {"best_match", "ecmwf_ifs", "ecmwf_ifs025", "icon_seamless", "gfs_seamless", "icon_d2"}
 HORIZON_DAYS = {"icon_d2": 2, "icon_seamless": 7.5, "ecmwf_ifs": 15, "ecmwf_ifs025": 15}
@@ -258,11 +259,5 @@ def weather_server(**options):
                         break
                     self.wfile.write(message[at : at + 1])
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        provider.url = f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-        try:
-            yield provider
-        finally:
-            closing.set()
-            server.shutdown()
+    with serving(Handler, closing) as provider.url:
+        yield provider

@@ -94,8 +94,7 @@ def _cut_short(steps: Floats, producing: Mask, first: int) -> Mask:
     """The hours in whose last ten minutes a counter was away, so that the next hour got them."""
     absent = np.isnan(steps).reshape(-1, 12)
     away = (absent & producing.reshape(-1, 12))[:, -2:].all(axis=1) & ~absent.all(axis=1)
-    away[:first] = False
-    return np.asarray(away)
+    return np.asarray(away & (np.arange(len(absent)) >= first))
 
 
 def _without_leaps(power_kw: Floats, reach: int, site: Site) -> Floats:

@@ -48,9 +48,7 @@ def discover(url: str, token: str, sensors: Sequence[str] = ()) -> Home:
         days = home.rows(names, "day", hour - 24 * LOOK_BACK_DAYS, hour + 1)
         latitude, longitude = float(config["latitude"]), float(config["longitude"])
         altitude, timezone = config.get("elevation") or None, str(config["time_zone"])
-        doubts = []
-        if not sensors:
-            names, doubts = _parts(days)
+        names, doubts = (names, []) if sensors else _parts(days)
     if not any(days.values()):
         doubts.append("Home Assistant has no statistics of the plant yet. They start within hours.")
     if (round(latitude, 2), round(longitude, 2)) in UNSET_PLACES:
