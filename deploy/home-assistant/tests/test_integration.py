@@ -32,7 +32,8 @@ class Plant:
         with daemon_process(self.config, at, self.listen) as daemon:
             login = {"Authorization": f"Bearer {token}"}
             self.get = lambda path: daemon.get(f"/api/v1/sites/roof{path}", headers=login).json()
-            wait_for(lambda: len(self.get("/forecast").get("later", ())) == days_ahead - 1, 240)
+            wait_for(lambda: self.get("/forecast").get("day") == at[:10], 240, "a forecast")
+            assert len(self.get("/forecast").get("later", ())) == days_ahead - 1
             yield daemon
 
 
