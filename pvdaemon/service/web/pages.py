@@ -51,11 +51,13 @@ def _days_ahead(view: View, subject: Subject, forecast: Forecast, scores: Scores
 def _intraday(view: View, subject: Subject, scores: Scores) -> dict[str, Any]:
     """What the card of intraday updates shows."""
     best = estimate(view, subject, 15)
-    midnight = local_instant(view.today(subject) + DAY, time(), subject.zone)
+    today = view.today(subject)
+    start, end = (local_instant(day, time(), subject.zone) for day in (today, today + DAY))
     return {
         "chart": plots.updated_today(view, subject, best),
         "newest": best.update,
-        "remaining_kwh": best.energy_kwh(view.now, midnight),
+        "today_kwh": best.energy_kwh(start, end),
+        "remaining_kwh": best.energy_kwh(view.now, end),
         "scores": [score for score in scores.intraday or () if score.window == "7d"],
     }
 

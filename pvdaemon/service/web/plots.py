@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pvdaemon.config.methods import BLEND
+from pvdaemon.config.site import Portfolio
 from pvdaemon.forecast import Forecast, stitched
 from pvdaemon.hourly import Hourly
 from pvdaemon.publishing.pages.charts import Chart
@@ -12,16 +15,29 @@ from pvdaemon.publishing.pages.power import power_chart
 from pvdaemon.publishing.steps import whole_days
 from pvdaemon.quarters import forecast_steps
 from pvdaemon.service.web.estimate import Estimate
+from pvdaemon.service.web.problems import sites_of
 from pvdaemon.service.web.status import Subject, View
 from pvdaemon.timeline import DAY, day_start, hour_of
 from pvdaemon.vocabulary import QUARTERS
+
+
+def _total(sites: Sequence[Hourly]) -> Hourly:
+    """The sum of the sites' power in kW. It is missing wherever one site's is missing or flagged."""
+    names = ("power_kw", *QUARTERS)
+    total = np.zeros((len(sites[0]), len(names)))
+    for site in sites:
+        table = np.column_stack([site[name] for name in names])
+        total += np.where(site.flagged()[:, None], np.nan, table)
+    return Hourly(sites[0].start, names, total)
 
 
 def _measured_today(view: View, subject: Subject) -> Hourly:
     """Today's measurements, of the steps that are over: a file can run ahead of this clock."""
     running = hour_of(view.now)
     start = day_start(view.today(subject), subject.zone) - 1
-    measured = view.store.measurements.read(subject.id, start, running + 1)
+    sites = [view.store.measurements.read(s.id, start, running + 1) for s in sites_of(subject)]
+    # A group's own measurements are stored only once the day is over.
+    measured = _total(sites) if isinstance(subject, Portfolio) else sites[0]
     quarters_over = int(view.now.timestamp()) % 3600 // 900
     values = measured.values.copy()
     values[-1, [name in ("power_kw", *QUARTERS[quarters_over:]) for name in measured.names]] = (

@@ -171,6 +171,17 @@ def test_hours_that_are_not_over_show_no_measurement(web):
     assert "Wed 12 Jun, 12:00<td>6.00<td>–<td>" in page
 
 
+def test_a_groups_page_adds_up_what_all_its_sites_have_measured_today(serve):
+    web = serve(("roof", "shed"), groups=[{"id": "both", "sites": ["roof", "shed"]}])
+    web.publish(site=web.settings.portfolio(web.settings.groups[0]))
+    made = bell(web.site.zone, TODAY, 1)
+    web.store.measurements.replace("roof", made)
+    web.store.measurements.replace("shed", made.between(made.start, made.start + 11))
+    page = web.get("/sites/both").text
+    assert "Wed 12 Jun, 10:00<td>4.00<td>8.00<td>" in page
+    assert "Wed 12 Jun, 11:00<td>5.00<td>–<td>" in page
+
+
 def test_a_large_fleet_is_paged_and_searched(serve, monkeypatch):
     monkeypatch.setattr(pages, "PAGE_ROWS", 2)
     web = serve(["barn-1", "barn-2", "barn-3", "roof"])
