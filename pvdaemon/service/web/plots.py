@@ -22,7 +22,7 @@ from pvdaemon.vocabulary import QUARTERS
 
 
 def _total(sites: Sequence[Hourly]) -> Hourly:
-    """The sum of the sites' power in kW. It is missing wherever one site's is missing or flagged."""
+    """The sum of the sites' power in kW, missing wherever one site's is missing or flagged."""
     names = ("power_kw", *QUARTERS)
     total = np.zeros((len(sites[0]), len(names)))
     for site in sites:
