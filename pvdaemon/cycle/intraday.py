@@ -12,17 +12,17 @@ import structlog
 from pvdaemon import __version__
 from pvdaemon.config import Group, Schedule, Settings, Site
 from pvdaemon.config.site import Portfolio
-from pvdaemon.cycle.ingest import ingest, raise_bad_input
+from pvdaemon.cycle.ingest import ingest
 from pvdaemon.cycle.lineage import Subject, corrected, digest, sound
 from pvdaemon.forecast import Forecast
 from pvdaemon.hourly import Hourly
 from pvdaemon.intraday.correction import correct, day_span
 from pvdaemon.intraday.groups import summed
 from pvdaemon.intraday.learning import Fit, learn
-from pvdaemon.intraday.meter import read_by
+from pvdaemon.intraday.meter import FADED_MINUTES, read_by
 from pvdaemon.known import RECENT_DAYS
 from pvdaemon.models.blend.portfolio import measured_total
-from pvdaemon.publishing.points import update_lines
+from pvdaemon.publishing.points import measured_lines, quarter_measured_lines, update_lines
 from pvdaemon.store import Store
 from pvdaemon.timeline import DAY, day_of, day_start, hour_of
 from pvdaemon.update import Update
@@ -42,17 +42,13 @@ def run_update(
     live: bool = True,
     minutes: int | None = None,
     read: bool = True,
-    strict: bool = False,
 ) -> Update | None:
     """The update of the step that holds `at`, published. None if no forecast covers that step.
 
-    A source that fails only fades the update, unless `strict` makes bad input an error. Without
-    `read`, the stored readings serve.
+    A source that fails only fades the update. Without `read`, the stored readings serve.
     """
     if read:
-        failures = ingest(site, store, at, live=live, weather=False, recent=True)
-        if strict:
-            raise_bad_input(failures)
+        ingest(site, store, at, live=live, weather=False, recent=True)
     return _run(settings, site, store, at, minutes)
 
 
@@ -68,12 +64,18 @@ def _run(
 ) -> Update | None:
     day = day_of(hour_of(at), subject.zone)
     minutes = minutes or settings.schedule.intraday_minutes or 60
-    update = Updater(subject, store, settings.schedule, day, minutes).update(at)
-    if update is None:
+    updater = Updater(subject, store, settings.schedule, day, minutes)
+    if (update := updater.update(at)) is None:
         return None
     with store.transaction():
         if store.updates.add(update) and settings.influxdb:
-            store.outbox.add(update_lines(update), at)
+            # So that a dashboard can show today's meter. The day's end brings the final flags.
+            hour = max(hour_of(at) - FADED_MINUTES // 60, updater.today)
+            lately = read_by(updater.measured.between(hour, hour_of(at) + 1), update.steps.start)
+            lines = update_lines(update) + measured_lines(subject.id, lately)
+            if settings.influxdb.quarter_hours:
+                lines += quarter_measured_lines(subject.id, lately)
+            store.outbox.add(lines, at)
     log.debug("update published", site=subject.id, weight=update.weight, meter=update.meter)
     return update
 
@@ -95,7 +97,7 @@ class Updater:
         start = self._start(at)
         if (forecast := self.forecast(at)) is None:
             return None
-        update = correct(self.subject, forecast, self._measured, start, self.minutes, self._fit)
+        update = correct(self.subject, forecast, self.measured, start, self.minutes, self._fit)
         if isinstance(self.subject, Site):
             return update
         issued_at = update.issued_at
@@ -142,7 +144,7 @@ class Updater:
         return measured_total(self.sites, series)
 
     @cached_property
-    def _measured(self) -> Hourly:
+    def measured(self) -> Hourly:
         """This day's readings and those of the two before."""
         end = day_start(self.day + DAY, self.subject.zone)
         return self._read(self.today - 48, end, as_read=True)
@@ -153,7 +155,7 @@ class Updater:
             return self._fits[per_hour]
         subject, store = self.subject, self.store
         # Older readings cannot arrive or be corrected without a new revision.
-        lately = self._measured.between(self.today - 48, self.today)
+        lately = self.measured.between(self.today - 48, self.today)
         origin = digest(
             (__version__, self.day, self.minutes, per_hour, self.schedule.of_record),
             [(site.digest(), store.changes.revision(site.id)) for site in self.sites],

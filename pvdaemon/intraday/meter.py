@@ -18,8 +18,8 @@ FULL_MINUTES, FADED_MINUTES = 60, 180
 """A correction fades out as its newest trusted reading falls this far behind."""
 DEAD = 0.001
 """Output up to this share of the clear-sky peak is that of a meter or a plant that is off."""
-DUE = 0.05
-"""From this share on, a forecast makes it a fault to have no output."""
+DUE = 0.05, 0.2
+"""To have no output is a fault once the forecast and the clear sky are above these shares."""
 HELD_BELOW = 0.85
 """A plateau under this share of the forecast is taken for curtailment."""
 FLAT = 0.003, 0.015
@@ -86,7 +86,8 @@ def screen(
     behind = (ended - 1 - newest) * 60 / outlook.per_hour if newest >= 0 else np.inf
     weight = float(np.clip((FADED_MINUTES - behind) / (FADED_MINUTES - FULL_MINUTES), 0, 1))
 
-    since = np.flatnonzero(outlook.mean[newest + 1 : ended] > DUE) + newest + 1
+    due = (outlook.mean > DUE[0]) & (outlook.clear > DUE[1])
+    since = np.flatnonzero(due[newest + 1 : ended]) + newest + 1
     arrived = since[~np.isnan(power[since])]
     if len(arrived):
         meter = next((name for name, steps in doubts.items() if steps[arrived[-1]]), "dark")

@@ -14,6 +14,8 @@ HALF_LIFE_DAYS = 10
 """The edge of a shadow moves by up to a quarter hour in this time."""
 TWILIGHT = 0.01
 """The share of nominal power added to the clear sky in daylight, to tame ratios at low sun."""
+LOW_SUN = 0.15
+"""The share of the clear-sky peak below which the index of an hour is not believed."""
 DOUBT = 3
 """A pattern counts once its square exceeds this many times what cloud alone would leave."""
 
@@ -47,6 +49,9 @@ def sun_shape(hourly_kw: Floats, clear_kw: Floats) -> Floats:
     if not lit.any():
         return shape
     index, sun = hourly_kw[lit] / clear[lit], clear_kw[lit] / clear[lit, None]
+    # At low sun an index can be of any size, and would tilt the hour beside it.
+    low = clear[lit] < LOW_SUN * clear.max()
+    index[low] = np.minimum(index[low], 1.3 * hourly_kw[lit].max() / clear.max())
     times = np.flatnonzero(lit)[:, None] + np.arange(4) / 4
     centres, knots = (times * sun).mean(axis=1), index
     for _ in range(3):
