@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pvdaemon.backtest.plan import Replay
+from pvdaemon.config import Site
 from pvdaemon.hourly import Floats, Ints
 from pvdaemon.known import Known
 from pvdaemon.models.families.conversion import past_temp_air
@@ -38,7 +39,9 @@ def hybrid_errors(replay: Replay, lead_days: int) -> dict[str, Any] | None:
     site, (start, end) = replay.site, replay.span
     poa, power = (replay.table(name, lead_days)[MODEL] for name in ("irradiance", "power"))
     sensed = replay.measured.has("poa_global") or replay.measured.has("ghi")
-    if np.isnan(poa).all() or not sensed or not replay.measured.has("power_kw"):
+    if not isinstance(site, Site) or np.isnan(poa).all():
+        return None
+    if not sensed or not replay.measured.has("power_kw"):
         return None
     inputs = fit_plant(Known(site, instant_of(end), replay.measured, {"all": replay.weather}))
     if (sensor := best_sensor(inputs)) is Sensor.NONE:
@@ -47,7 +50,7 @@ def hybrid_errors(replay: Replay, lead_days: int) -> dict[str, Any] | None:
     rows = slice(start - inputs.start, end - inputs.start)
     true_poa, true_kw = measured_poa(inputs, sensor)[rows], inputs.observed_kw[rows]
     temp_air = past_temp_air(inputs)[rows]
-    limit_kw = site.ac_limit_kw or np.inf
+    limit_kw = site.limit_kw or np.inf
     day = day_numbers(start, end, site.zone)
     factor = _daily_factor(
         np.where(power < 0.999 * limit_kw, power, np.nan),

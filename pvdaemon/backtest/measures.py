@@ -8,15 +8,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pvlib
 
+from pvdaemon.config import Site
 from pvdaemon.forecast import quantile_level
 from pvdaemon.hourly import Floats, Hourly, Ints, Mask
+from pvdaemon.vocabulary import Flag
 
 NORMALISATIONS = {
     "nominal": "divided by nominal DC power; for daily energy, by nominal power times 24 hours",
     "mean": "divided by the mean of the measurements",
     "quadratic_mean": "divided by the quadratic mean of the measurements",
 }
+DAYLIGHT_ELEVATION = 5
 Measures = dict[str, Any]
 
 
@@ -27,9 +32,21 @@ class Grouping:
     """For each row, the place of its group in `names`, or -1 for none."""
 
 
-def _ratio(value: float, divisor: float = 1) -> float | None:
+def ratio(value: float, divisor: float = 1) -> float | None:
     """To six figures. A ratio that does not exist is None, never zero."""
     return float(f"{value / divisor:.6g}") if divisor > 0 and math.isfinite(value) else None
+
+
+def as_given(measured: Hourly) -> Floats:
+    """Power as the source gave it: faults included, and no inferred zeros."""
+    return np.where(measured.flagged(Flag.NIGHT_FILLED), np.nan, measured["power_kw"])
+
+
+def daylight(site: Site, starts: Ints, minutes: int) -> Mask:
+    """Whether the sun is above 5° in the middle of each step, given its start in epoch seconds."""
+    middles = pd.to_datetime(starts + 30 * minutes, unit="s", utc=True)
+    sun = pvlib.solarposition.get_solarposition(middles, site.latitude, site.longitude)
+    return np.asarray(sun["elevation"].to_numpy() > DAYLIGHT_ELEVATION)
 
 
 class Comparison:
@@ -97,13 +114,13 @@ class Comparison:
         return {
             self.rows: int(count),
             f"missing_{self.rows}": int(sums["missing"]),
-            "skill": _ratio(reference - errors["rmse"], reference),
-            **{f"{name}_{self.unit}": _ratio(value) for name, value in errors.items()},
-            f"persistence_rmse_{self.unit}": _ratio(reference),
+            "skill": ratio(reference - errors["rmse"], reference),
+            **{f"{name}_{self.unit}": ratio(value) for name, value in errors.items()},
+            f"persistence_rmse_{self.unit}": ratio(reference),
             **{
-                normalisation: {name: _ratio(value, divisor) for name, value in errors.items()}
+                normalisation: {name: ratio(value, divisor) for name, value in errors.items()}
                 for normalisation, divisor in zip(NORMALISATIONS, divisors, strict=True)
             },
-            "pinball": _ratio(sums.get("pinball", math.nan), count * self.nominal),
-            "coverage": _ratio(sums.get("inside", 0), sums.get("daylight", 0)),
+            "pinball": ratio(sums.get("pinball", math.nan), count * self.nominal),
+            "coverage": ratio(sums.get("inside", 0), sums.get("daylight", 0)),
         }

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 
 from pvdaemon.backtest.plan import Plan, Replay, Retrain
+from pvdaemon.backtest.updates import day_of_updates
 from pvdaemon.config import Settings, Site
+from pvdaemon.config.methods import BLEND
 from pvdaemon.cycle.ingest import ingest
+from pvdaemon.cycle.pool_replay import PoolReplay
 from pvdaemon.cycle.recall import recall
-from pvdaemon.cycle.schedule import run_named, training_due
+from pvdaemon.cycle.schedule import training_due
 from pvdaemon.errors import InputError
 from pvdaemon.execution.inline import INLINE
-from pvdaemon.forecast import Forecast
+from pvdaemon.forecast import Forecast, Run
 from pvdaemon.hourly import Hourly
 from pvdaemon.known import Known
 from pvdaemon.models.forecasting import predict
@@ -24,8 +29,9 @@ from pvdaemon.models.training import train
 from pvdaemon.quarters.stage import with_quarters
 from pvdaemon.sources.weather import feeds_of
 from pvdaemon.store import Store
-from pvdaemon.timeline import DAY, day_start, instant_of, local_instant, now
-from pvdaemon.trained import Trained
+from pvdaemon.store.database import FILE_NAME
+from pvdaemon.timeline import DAY, instant_of, local_instant, now
+from pvdaemon.trained import Fitted, Trained
 
 
 def replay(
@@ -37,24 +43,44 @@ def replay(
     ahead: int = 0,
     archive: Path | None = None,
     on_day: Callable[[], None] = lambda: None,
+    pools: PoolReplay | None = None,
+    shared: Store | None = None,
 ) -> Replay:
     """Run the plan in a scratch store, seeded with the data of the state folder `archive`.
 
     Mornings depend on one another and run here. Trainings do not, so up to `ahead` of them run on
-    `compute` before they are needed.
+    `compute` before they are needed. Sites that are given the same `pools` train those only once.
+    The sites of a group leave their forecasts and updates in a `shared` store.
     """
     site = plan.applied_to(site)
-    with tempfile.TemporaryDirectory() as folder, Store(Path(folder), durable=False) as store:
+    with ExitStack() as stack:
+        store = shared or stack.enter_context(scratch_store())
+        pools = pools or stack.enter_context(PoolReplay(settings, archive, compute))
         if archive:
             store.copy_inputs(archive, site.id, [feed.key for feed in feeds_of(site)])
-        mornings = _Mornings(settings, site, plan, store, compute, ahead)
+        mornings = _Mornings(settings, site, plan, store, compute, ahead, pools)
+        if archive and (archive / FILE_NAME).exists() and BLEND in (plan.models or (BLEND,)):
+            with Store(archive) as real:
+                mornings.kept_members = real.models.members_so_far(site.id, now())
         measured, weather = mornings.load()
-        forecasts = []
-        for day in plan.run_days:
-            mornings.train_if_due(day)
-            forecasts.append(mornings.forecast(day))
+        forecasts, updates = [], []
+        for day in mornings.days:
+            for run in plan.runs_on(day, mornings.schedule, site.zone):
+                if of_record := run.name == mornings.schedule.of_record:
+                    mornings.train_if_due(day)
+                forecast = mornings.forecast(run)
+                if of_record and plan.leads_of(day):
+                    forecasts.append(forecast)
+            if site.measurements:
+                updates += day_of_updates(site, store, mornings.schedule, plan, day, bool(shared))
             on_day()
-    return Replay(site, plan, forecasts, measured, weather)
+    return Replay(site, plan, forecasts, measured, weather, updates)
+
+
+@contextmanager
+def scratch_store() -> Iterator[Store]:
+    with tempfile.TemporaryDirectory() as folder, Store(Path(folder), durable=False) as store:
+        yield store
 
 
 class _Mornings:
@@ -66,24 +92,27 @@ class _Mornings:
         store: Store,
         compute: Executor,
         ahead: int,
+        pools: PoolReplay,
     ) -> None:
         days_ahead = max(settings.schedule.days_ahead, *plan.leads)
         self.schedule = settings.schedule.model_copy(update={"days_ahead": days_ahead})
-        self.site, self.plan, self.store = site, plan, store
-        self.compute, self.ahead, self.days = compute, ahead, plan.run_days
+        self.site, self.plan, self.store, self.pools = site, plan, store, pools
+        self.compute, self.ahead, self.days = compute, ahead, plan.replayed_days
         self.started: dict[date, tuple[Known, Future[Trained]]] = {}
         self.serving: Trained | None = None
         self.trained_on = self.days[0]
+        self.kept_members: tuple[str, ...] = ()
+        """Those of the site in service, which it keeps when the default members change."""
+        self.until = min(instant_of(plan.measured_span(site.zone)[1] + 1), now())
+        """Sources are read up to this time."""
 
     def at(self, day: date) -> datetime:
         return local_instant(day, self.schedule.runs[self.schedule.of_record], self.site.zone)
 
     def load(self) -> tuple[Hourly, Hourly]:
         """Ingest once, since every morning is cut from the store. Returns what came to pass."""
-        site, plan = self.site, self.plan
-        start = day_start(plan.first, site.zone) - 24 * (max(1, *plan.leads) + 1)
-        end = day_start(plan.last + DAY, site.zone)
-        until = min(instant_of(end + 1), now())
+        site, plan, until = self.site, self.plan, self.until
+        start, end = plan.measured_span(site.zone)
         failures = ingest(
             site,
             self.store,
@@ -139,16 +168,30 @@ class _Mornings:
                 known = recall(
                     self.site, self.store, self.schedule, self.at(coming), for_training=True
                 )
+                known = replace(known, pool=self.pool(coming), kept_members=self.kept_members)
                 self.started[coming] = known, self.compute.submit(train, known)
         known, future = self.started.pop(day)
         candidate = future.result()
         self.store.models.add(self.site.id, candidate, judge(known, candidate, self.serving))
         self.serving, self.trained_on = self.store.models.serving(self.site, self.at(day)), day
 
-    def forecast(self, day: date) -> Forecast:
-        run = run_named(self.schedule, self.schedule.of_record, self.at(day), self.site.zone)
+    def pool(self, day: date) -> Fitted | None:
+        """The pool that serves on a day. It is trained on the first day, and then as sites are."""
+        first, retrain = self.days[0], self.plan.retrain
+        trained_on = first
+        if retrain is Retrain.weekly:
+            trained_on = day - (day - first).days % self.site.models.retrain_days * DAY
+        elif retrain is Retrain.monthly:
+            trained_on = max([first, *(d for d in self.days if d <= day and self.starts_month(d))])
+        return self.pools.trained_at(self.site, self.at(trained_on), (self.at(first), self.until))
+
+    def forecast(self, run: Run) -> Forecast:
         before = self.trained_on if self.plan.blind else None
         known = recall(self.site, self.store, self.schedule, run.issued_at, measured_before=before)
+        # A run before the run of record comes before that day's training too.
+        day = run.day if run.issued_at >= self.at(run.day) else run.day - DAY
+        if day >= self.days[0]:
+            known = replace(known, pool=self.pool(before or day))
         forecast = with_quarters(predict(known, self.serving, run), known)
         self.store.forecasts.add(forecast)
         return forecast

@@ -4,27 +4,28 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pvlib
 
 from pvdaemon.backtest.hybrid_errors import hybrid_errors
-from pvdaemon.backtest.measures import Comparison, Grouping
+from pvdaemon.backtest.measures import Comparison, Grouping, as_given, daylight
 from pvdaemon.backtest.plan import Replay
+from pvdaemon.backtest.step_scores import intraday_scores, step_scores
 from pvdaemon.config.methods import BLEND
+from pvdaemon.config.site import Portfolio
 from pvdaemon.forecast import Fallback
-from pvdaemon.hourly import Floats, Hourly, Ints, Mask
+from pvdaemon.hourly import Floats, Hourly, Ints
 from pvdaemon.scoring.day_classes import CLOUDINESS, VARIABILITY, day_classes
 from pvdaemon.scoring.live import with_persistence
-from pvdaemon.timeline import DAY, day_numbers
-from pvdaemon.vocabulary import Flag
+from pvdaemon.timeline import LEADS, day_numbers
 
 SEASONS = ("winter", "spring", "summer", "autumn")
-DAYLIGHT_ELEVATION = 5
+NEAR_FALLBACKS = tuple(f for f in Fallback if f is not Fallback.CLIMATOLOGY)
+"""Those that today and tomorrow can have."""
 
 
 def season_of(day: date, latitude: float) -> str:
@@ -40,15 +41,12 @@ class Calendar:
     """The days of a replay, and the hours of each."""
 
     def __init__(self, replay: Replay) -> None:
-        site, plan = replay.site, replay.plan
-        self.days = [plan.first + n * DAY for n in range((plan.last - plan.first).days + 1)]
+        site, plan = replay.place, replay.plan
+        self.days = plan.days
         self.day_of_hour: Ints = day_numbers(*replay.span, site.zone) - plan.first.toordinal()
         times = pd.to_datetime(np.arange(*replay.span) * 3600, unit="s", utc=True)
         self.clock_hour: Ints = times.tz_convert(site.zone).hour.to_numpy()
-        sun = pvlib.solarposition.get_solarposition(
-            times + pd.Timedelta(minutes=30), site.latitude, site.longitude
-        )
-        self.daylight: Mask = sun["elevation"].to_numpy() > DAYLIGHT_ELEVATION
+        self.daylight = daylight(site, 3600 * np.arange(*replay.span), 60)
 
     def energy(self, power_kw: Floats) -> Floats:
         """Each day's kWh. NaN for a day that lacks a daylight hour, or has no hour at all."""
@@ -62,11 +60,6 @@ class Calendar:
     def grouped(self, names: Sequence[str], of_days: Sequence[str | None]) -> Grouping:
         places = np.array([-1 if name is None else names.index(name) for name in of_days])
         return Grouping(names, places[self.day_of_hour])
-
-
-def as_given(measured: Hourly) -> Floats:
-    """Power as the source gave it: faults included, and no inferred zeros."""
-    return np.where(measured.flagged(Flag.NIGHT_FILLED), np.nan, measured["power_kw"])
 
 
 def energy_quantiles(replay: Replay, lead_days: int) -> Hourly:
@@ -84,12 +77,12 @@ def site_scores(replay: Replay, calendar: Calendar) -> dict[str, Any]:
     """JSON values, as docs/backtest.md describes them."""
     site, measured = replay.site, replay.measured
     clear_sky = replay.table("basis", replay.plan.leads[0]).between(measured.start, measured.end)
-    classes = day_classes(site, measured, clear_sky["clear_sky_kw"])
+    classes = day_classes(replay.place, measured, clear_sky["clear_sky_kw"])
     known = [classes.get(day) for day in calendar.days]
     cloudiness = [day.cloudiness if day else None for day in known]
     variability = [day.variability if day else None for day in known]
     months = [f"{day:%Y-%m}" for day in calendar.days]
-    seasons = [season_of(day, site.latitude) for day in calendar.days]
+    seasons = [season_of(day, replay.place.latitude) for day in calendar.days]
     groupings = {
         "by_cloudiness": calendar.grouped(CLOUDINESS, cloudiness),
         "by_variability": calendar.grouped(VARIABILITY, variability),
@@ -97,17 +90,13 @@ def site_scores(replay: Replay, calendar: Calendar) -> dict[str, Any]:
         "by_month": calendar.grouped(list(dict.fromkeys(months)), months),
         "by_hour": Grouping([f"{hour:02d}" for hour in range(24)], calendar.clock_hour),
     }
-    fallbacks = Counter(forecast.fallback for forecast in replay.forecasts)
+    plan, runs = replay.plan, replay.forecasts
+    group = {"sites": [one.id for one in site.sites]} if isinstance(site, Portfolio) else {}
     return {
+        **group,
         "timezone": site.timezone,
         "nominal_kw": site.nominal_kw,
-        "runs": len(replay.forecasts),
-        "runs_by_fallback": {
-            level.name.lower(): fallbacks[level]
-            for level in Fallback
-            if level is not Fallback.CLIMATOLOGY
-        },
-        "stood_aside": _stood_aside(replay),
+        **_how_made([(f.run.day, f.fallback, f.stood_aside) for f in runs], NEAR_FALLBACKS),
         "flagged_hours": int(measured.between(*replay.span).flagged().sum()),
         "day_classes": {
             day.isoformat(): vars(found) | {"index": round(found.index, 3)}
@@ -118,9 +107,19 @@ def site_scores(replay: Replay, calendar: Calendar) -> dict[str, Any]:
             str(lead): {
                 "models": _model_scores(replay, calendar, lead, groupings),
                 "hybrid_errors": hybrid_errors(replay, lead),
+                **_how_made(
+                    [
+                        (f.run.day, f.fallback_at(lead), f.stood_aside_at(lead))
+                        for f in runs
+                        if lead in plan.leads_of(f.run.day)
+                    ],
+                    NEAR_FALLBACKS if lead in LEADS else tuple(Fallback),
+                ),
+                **({"steps": step_scores(replay, lead)} if plan.step_minutes < 60 else {}),
             }
-            for lead in replay.plan.leads
+            for lead in plan.leads
         },
+        **({"intraday": intraday_scores(replay)} if plan.intraday else {}),
     }
 
 
@@ -130,7 +129,9 @@ def _model_scores(
     measured, nominal_kw, wanted = replay.measured, replay.site.nominal_kw, replay.plan.models
     power = replay.table("power", lead).columns()
     quantiles, daily_quantiles = replay.table("quantiles", lead), energy_quantiles(replay, lead)
-    scores: dict[str, Any] = {name: {} for name in power if wanted is None or name in wanted}
+    # Past tomorrow, a member that never reaches the lead has nothing to be scored on.
+    named = [n for n in power if lead in LEADS or not np.isnan(power[n]).all()]
+    scores: dict[str, Any] = {name: {} for name in named if wanted is None or name in wanted}
     for way, values in (("all_hours", as_given(measured)), ("unflagged", measured.sound_power())):
         series = Hourly.of(measured.start, {"power_kw": values})
         truth, persistence = with_persistence(series, *replay.span, lead)
@@ -161,14 +162,23 @@ def _model_scores(
     return scores
 
 
-def _stood_aside(replay: Replay) -> dict[str, list[dict[str, Any]]]:
-    """By model, its reasons. Those that differ only in a number count as one, in its last words."""
+def _how_made(
+    runs: Sequence[tuple[date, Fallback, Mapping[str, str]]], fallbacks: Sequence[Fallback]
+) -> dict[str, Any]:
+    """`runs`, `runs_by_fallback` and `stood_aside`, from each run's day, fallback and absences.
+
+    A model's reasons that differ only in a number count as one, in its last words.
+    """
     reasons: dict[str, dict[str, dict[str, Any]]] = {}
-    for forecast in replay.forecasts:
-        day = forecast.run.day.isoformat()
-        for model, reason in forecast.stood_aside.items():
+    for day, _, absent in runs:
+        for model, reason in absent.items():
             entry = reasons.setdefault(model, {}).setdefault(
-                re.sub(r"\d+", "", reason), {"reason": reason, "runs": 0, "first": day}
+                re.sub(r"\d+", "", reason), {"reason": reason, "runs": 0, "first": day.isoformat()}
             )
-            entry.update(reason=reason, runs=entry["runs"] + 1, last=day)
-    return {model: list(entries.values()) for model, entries in reasons.items()}
+            entry.update(reason=reason, runs=entry["runs"] + 1, last=day.isoformat())
+    counts = Counter(fallback for _, fallback, _ in runs)
+    return {
+        "runs": len(runs),
+        "runs_by_fallback": {fallback.name.lower(): counts[fallback] for fallback in fallbacks},
+        "stood_aside": {model: list(entries.values()) for model, entries in reasons.items()},
+    }

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -13,15 +14,19 @@ from pvdaemon.cli.options import (
     DEFAULT_CONFIG,
     Config,
     Models,
-    SiteId,
     State,
     parse_day,
     parse_models,
 )
-from pvdaemon.errors import InputError, PvdaemonError
+from pvdaemon.errors import PvdaemonError
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
+
+    from pvdaemon.config import Group, Site
+    from pvdaemon.report.summary import Table
+
+Step = Annotated[int, typer.Option(metavar="15|30|60", help="The length of a step in minutes.")]
 
 
 def backtest(
@@ -32,7 +37,9 @@ def backtest(
     ],
     config: Config = DEFAULT_CONFIG,
     state: State = None,
-    site: SiteId = None,
+    site: Annotated[
+        str | None, typer.Option(metavar="ID", help="Only this site, or this group and its sites.")
+    ] = None,
     retrain: Annotated[
         Literal["weekly", "monthly", "never"],
         typer.Option(
@@ -41,116 +48,78 @@ def backtest(
     ] = "weekly",
     lead_days: Annotated[
         int | None,
-        typer.Option(
-            min=0, max=14, metavar="N", help="1 is the day-ahead forecast. Default: every lead."
-        ),
+        typer.Option(metavar="N", help="1 is the day-ahead forecast. Default: every lead."),
     ] = None,
     models: Models = None,
     percentiles: Annotated[bool, typer.Option("--percentiles", help="P01 to P99.")] = False,
     blind: Annotated[
         bool, typer.Option("--blind", help="See measurements only up to the last training.")
     ] = False,
+    step: Step = 60,
+    intraday: Annotated[
+        bool, typer.Option("--intraday", help="Also replay intraday updates, into intraday.csv.")
+    ] = False,
+    no_groups: Annotated[bool, typer.Option("--no-groups", help="Leave the groups out.")] = False,
 ) -> None:
     """Replay past mornings as the daemon would have run them, and score the forecasts."""
-    import structlog
-
     from pvdaemon.backtest.plan import Plan, Retrain
     from pvdaemon.cli.display import console, progress_bar
     from pvdaemon.config import load_settings
-    from pvdaemon.timeline import DAY, now
 
+    days, named = (parse_day(first, "--from"), parse_day(last, "--to")), parse_models(models)
     settings = load_settings(config, state)
-    plan = Plan(
-        parse_day(first, "--from"),
-        parse_day(last, "--to"),
-        Retrain(retrain),
-        tuple(settings.schedule.leads) if lead_days is None else (lead_days,),
-        parse_models(models),
-        percentiles,
-        blind,
-    )
-    if plan.last > now().date() + DAY:
-        raise InputError(f"--to {plan.last} is still to come, and a backtest replays the past.")
-    sites = settings.select(site)
+    leads = tuple(settings.schedule.leads) if lead_days is None else (lead_days,)
+    plan = Plan(*days, Retrain(retrain), leads, named, percentiles, blind, step, intraday)
+    plan.check(settings.schedule)
 
-    from pvdaemon.backtest.replay import replay
+    from pvdaemon.backtest.fleet import Fleet, selected
     from pvdaemon.cli.sites import raise_failures
     from pvdaemon.execution.choice import executor_for
-    from pvdaemon.report.results import FILES, Results
+    from pvdaemon.report.results import Results
+    from pvdaemon.report.summary import summary_of
 
+    sites, groups = selected(settings, site)
+    groups = () if no_groups else groups
+    subjects: list[Site | Group] = [*sites, *groups]
     failures: dict[str, PvdaemonError] = {}
     summary: list[RenderableType] = []
-    with Results(out, plan, sites) as results, executor_for(settings.compute) as (compute, workers):
-        for number, one in enumerate(sites, 1):
-            try:
-                with progress_bar() as bar:
-                    name = f"{one.id} ({number} of {len(sites)})" if len(sites) > 1 else one.id
-                    task = bar.add_task(name, total=len(plan.run_days))
-                    replayed = replay(
-                        settings,
-                        one,
-                        plan,
-                        compute=compute,
-                        ahead=workers,
-                        archive=settings.state_dir,
-                        on_day=partial(bar.advance, task),
-                    )
-                    scores = results.add(replayed)
-            except OSError:
-                raise  # a full disk is no fault of one site
-            except PvdaemonError as error:
-                failures[one.id] = error
-            except Exception as error:
-                structlog.get_logger(__name__).exception("backtest failed", site=one.id)
-                failures[one.id] = PvdaemonError(repr(error))
-            else:
-                summary += _summary(one.id, scores)
+    with (
+        Results(out, plan, sites) as results,
+        executor_for(settings.compute) as (compute, workers),
+        Fleet(settings, plan, groups, compute, workers) as fleet,
+    ):
+        for number, one in enumerate(subjects, 1):
+            name = f"{one.id} ({number} of {len(subjects)})" if len(subjects) > 1 else one.id
+            with _noting_failure(one.id, failures), progress_bar() as bar:
+                task = bar.add_task(name, total=len(plan.replayed_days))
+                scores = results.add(fleet.replay(one, partial(bar.advance, task)))
+                summary += map(_shown, summary_of(one.id, scores))
         results.failed.update({name: str(error) for name, error in failures.items()})
-        if len(failures) < len(sites):
+        if len(failures) < len(subjects):
             results.finish()
             # Only once the files are safe, since a closed pipe ends the command.
             console().print(*summary, sep="\n")
-            console().print(f"Wrote {', '.join(str(out / name) for name in FILES)}", soft_wrap=True)
-    raise_failures(failures, len(sites))
+            written = ", ".join(str(out / name) for name in results.names)
+            console().print(f"Wrote {written}", soft_wrap=True)
+    raise_failures(failures, len(subjects))
 
 
-def _summary(site: str, scores: Mapping[str, Any]) -> Iterator[RenderableType]:
-    from pvdaemon.cli.display import percent, table
+@contextmanager
+def _noting_failure(name: str, failures: dict[str, PvdaemonError]) -> Iterator[None]:
+    import structlog
 
-    for lead, part in sorted(scores["lead_days"].items(), reverse=True):
-        title = f"{site}, {({'0': 'same day', '1': 'day-ahead'}).get(lead, lead + ' days ahead')}"
-        scored = [
-            (model, ways["all_hours"]["overall"], ways["unflagged"]["overall"] or {})
-            for model, ways in part["models"].items()
-            if ways["all_hours"]["overall"]
-        ]
-        rows = [
-            [
-                model,
-                f"{every['hours']:,}",
-                *(percent(every["nominal"][key], 2) for key in ("rmse", "mae", "bias")),
-                percent(every["skill"]),
-                percent(sound.get("skill")),
-            ]
-            for model, every, sound in sorted(scored, key=lambda entry: entry[1]["rmse_kw"])
-        ]
-        if not rows:
-            why = "no measured power" if part["models"] else "no forecast"
-            yield (f"{title}: {why} to score")
-            continue
-        columns = ["Model", "Hours", "nRMSE", "NMAE", "Bias", "Skill", "Skill,\nunflagged"]
-        yield (table(f"{title}; errors in % of nominal power", columns, rows))
-        for model, every, _ in scored:
-            if every["coverage"] is not None:
-                held = percent(every["coverage"], 0)
-                loss = f"pinball loss {every['pinball']:.5f}"
-                yield (f"{model}: P10-P90 held {held} of daylight hours; {loss}\n")
-    for level, runs in scores["runs_by_fallback"].items():
-        if runs and level != "none":
-            yield (f"Fallback to {level.replace('_', ' ')}: {runs} of {scores['runs']} runs")
-    for model, reasons in scores["stood_aside"].items():
-        for entry in reasons:
-            yield (
-                f"Without {model} in {entry['runs']} of {scores['runs']} runs: {entry['reason']}"
-            )
-    yield ""
+    try:
+        yield
+    except OSError:
+        raise  # a full disk is no fault of one site
+    except PvdaemonError as error:
+        failures[name] = error
+    except Exception as error:
+        structlog.get_logger(__name__).exception("backtest failed", site=name)
+        failures[name] = PvdaemonError(repr(error))
+
+
+def _shown(part: str | Table) -> RenderableType:
+    from pvdaemon.cli.display import table
+
+    return part if isinstance(part, str) else table(*part)

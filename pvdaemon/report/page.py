@@ -17,7 +17,7 @@ from pvdaemon.backtest.plan import Plan, Replay
 from pvdaemon.backtest.scores import Calendar
 from pvdaemon.config.methods import BLEND
 from pvdaemon.publishing.pages import ASSETS, environment
-from pvdaemon.report import plots
+from pvdaemon.report import plots, step_plots, summary
 
 DETAILED_SITES = 25
 """A fleet's report lists every site, and has charts for this many of the worst."""
@@ -25,7 +25,7 @@ DETAILED_SITES = 25
 
 @dataclass(frozen=True)
 class Headline:
-    """A site's published forecast at the longest lead; failing that, its first model."""
+    """A site's published forecast at the main lead; failing that, its first model."""
 
     site: str
     nominal_kw: float
@@ -42,7 +42,9 @@ class Headline:
 
 @cache
 def _templates() -> jinja2.Environment:
-    return environment(__package__)
+    templates = environment(__package__)
+    templates.globals.update(summary=summary)
+    return templates
 
 
 def headline_of(replay: Replay, scores: Mapping[str, Any]) -> Headline:
@@ -53,7 +55,7 @@ def headline_of(replay: Replay, scores: Mapping[str, Any]) -> Headline:
         replay.site.nominal_kw,
         model,
         models[model]["all_hours"]["overall"] if model else None,
-        scores["runs"] - scores["runs_by_fallback"]["none"],
+        summary.runs_on_fallback(scores["lead_days"][str(replay.plan.main_lead)]),
     )
 
 
@@ -68,13 +70,23 @@ def site_section(replay: Replay, calendar: Calendar, scores: Mapping[str, Any]) 
         for kind in ("hour", "month"):
             groups = models[head.model]["all_hours"][f"by_{kind}"]
             charts[kind] = plots.errors_by(kind, groups, head.model, head.nominal_kw)
+    plan, day = replay.plan, step_plots.typical_day(replay, calendar)
+    if head.model and len(plan.leads) > 2:
+        charts["leads"] = step_plots.errors_by_lead(scores, head.model)
+    if plan.step_minutes < 60:
+        charts["steps"] = step_plots.day_in_steps(replay, day)
+    if plan.intraday:
+        charts["update_errors"] = step_plots.errors_of_updates(scores)
+        charts["updates"] = step_plots.day_of_updates(replay, day)
     classes = scores["day_classes"].values()
     template = _templates().get_template("site_section.html")
     return Markup(
         template.render(
             head=head,
             scores=scores,
+            plan=plan,
             lead=lead,
+            typical_day=day,
             models=models,
             charts=charts,
             has_power=replay.measured.between(*replay.span).has("power_kw"),

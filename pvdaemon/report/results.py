@@ -15,14 +15,16 @@ from pvdaemon import __version__
 from pvdaemon.backtest.measures import NORMALISATIONS
 from pvdaemon.backtest.plan import Plan, Replay
 from pvdaemon.backtest.scores import Calendar, site_scores
+from pvdaemon.backtest.tables import replay_rows, write_updates
 from pvdaemon.config import Site
 from pvdaemon.errors import InputError
 from pvdaemon.forecast import quantile_name
-from pvdaemon.publishing.rows import forecast_rows, write_csv
+from pvdaemon.publishing.rows import write_csv
 from pvdaemon.report.page import DETAILED_SITES, Headline, headline_of, report_html, site_section
 from pvdaemon.sources.weather import feeds_of
 
 FILES = ("forecasts.csv", "scores.json", "report.html")
+INTRADAY_FILE = "intraday.csv"
 
 
 class Results:
@@ -30,6 +32,7 @@ class Results:
 
     def __init__(self, folder: Path, plan: Plan, sites: Sequence[Site]) -> None:
         self.folder, self.plan = folder, plan
+        self.names = (*FILES, INTRADAY_FILE) if plan.intraday else FILES
         levels = {level for site in sites for level in plan.applied_to(site).models.quantiles}
         self.quantiles = [quantile_name(level) for level in levels]
         self.headlines: list[Headline] = []
@@ -41,13 +44,16 @@ class Results:
         with ExitStack() as stack:
             try:
                 self.folder.mkdir(parents=True, exist_ok=True)
-                self.csv, self.json, self.html = (self._open(name, stack) for name in FILES)
+                self._files = {name: self._open(name, stack) for name in self.names}
             except OSError as error:
                 raise InputError(
                     f"--out: cannot write to {self.folder}: {error.strerror}. Name another folder."
                 ) from None
             self._cleanup = stack.pop_all()
+        self.csv, self.json, self.html = (self._files[name] for name in FILES)
         write_csv(self.csv, [], self.quantiles)
+        if self.plan.intraday:
+            write_updates(self._files[INTRADAY_FILE], [])
         about = {
             "format": 1,
             "pvdaemon": __version__,
@@ -56,6 +62,7 @@ class Results:
             "retrain": self.plan.retrain.value,
             "blind": self.plan.blind,
             "normalisations": NORMALISATIONS,
+            **({"step_minutes": self.plan.step_minutes} if self.plan.step_minutes < 60 else {}),
         }
         self.json.write(json.dumps(about).removesuffix("}") + ',\n"sites": {')
         return self
@@ -77,21 +84,19 @@ class Results:
         scores = site_scores(replay, calendar)
         section, text = site_section(replay, calendar, scores), json.dumps(scores, allow_nan=False)
         table = io.StringIO()
-        rows = (
-            row
-            for forecast in replay.forecasts
-            for row in forecast_rows(forecast, plan.leads_of(forecast.run.day), plan.models)
-        )
-        write_csv(table, rows, self.quantiles)
+        write_csv(table, replay_rows(replay), self.quantiles)
 
         # Only now, so that a site that fails leaves nothing half-written.
         self.csv.write(table.getvalue().partition("\n")[2])
+        if plan.intraday:
+            write_updates(self._files[INTRADAY_FILE], replay.updates, header=False)
         self.json.write(f"{',' * bool(self.headlines)}\n{json.dumps(site.id)}: {text}")
         self.headlines.append(headline_of(replay, scores))
         self.sections[site.id] = section
         worst = sorted(self.headlines, key=lambda head: head.rank)[:DETAILED_SITES]
         self.sections = {head.site: self.sections[head.site] for head in worst}
-        self.credits |= {feed.attribution: feed.link for feed in feeds_of(site) if feed.attribution}
+        feeds = feeds_of(site) if isinstance(site, Site) else ()
+        self.credits |= {feed.attribution: feed.link for feed in feeds if feed.attribution}
         return scores
 
     def finish(self) -> None:
@@ -99,7 +104,7 @@ class Results:
         self.html.write(
             report_html(self.plan, self.headlines, self.sections, self.failed, self.credits)
         )
-        for file in (self.csv, self.json, self.html):
+        for file in self._files.values():
             file.close()
-        for name in FILES:
+        for name in self.names:
             (self.folder / f"{name}.partial").replace(self.folder / name)
