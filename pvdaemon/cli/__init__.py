@@ -20,6 +20,7 @@ COMMANDS = (
     "preview",
     "run",
     "forecast",
+    "nowcast",
     "train",
     "models",
     "rollback",

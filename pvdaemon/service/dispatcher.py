@@ -118,10 +118,11 @@ class Dispatcher:
             # A review takes longer in a larger fleet, so there it waits for more changes.
             soon = now + len(self._sites) // 100 * SECOND
             self._plan_ends[POOLS] = min(self._plan_ends[POOLS], soon)
-        for name in [name for name, until in self._plan_ends.items() if until <= now]:
-            with suppress(StateError):  # a full disk must not stop the planning
-                self._store.ahead.set_aside(name, now)
-            self._plan(name, now)
+        while expired := [name for name, until in self._plan_ends.items() if until <= now]:
+            for name in expired:
+                with suppress(StateError):  # a full disk must not stop the planning
+                    self._store.ahead.set_aside(name, now)
+                self._plan(name, now)
         self._interrupt(now)
         self._start_due(now)
         self.started = self.started or all(
