@@ -67,13 +67,20 @@ def _components(sky: Sky, ghi: Floats, dhi: Floats | None) -> tuple[Floats, Floa
 
 
 def planes_of_array(
-    site: Site, sky: Sky, ghi: Floats | None = None, dhi: Floats | None = None
+    site: Site,
+    sky: Sky,
+    ghi: Floats | None = None,
+    dhi: Floats | None = None,
+    beam: Floats | None = None,
 ) -> list[Floats]:
     """Irradiance on each array by the Hay-Davies model; under a clear sky if `ghi` is None.
 
-    Without `dhi` the Erbs model splits beam from diffuse. The horizon blocks the beam alone.
+    Without `dhi` the Erbs model splits beam from diffuse. The horizon blocks the beam alone, and
+    so does other shade: `beam` is the share of it that gets through in each hour.
     """
     total, dni, diffuse = (sky.ghi, sky.dni, sky.dhi) if ghi is None else _components(sky, ghi, dhi)
+    if beam is not None:
+        dni = dni * beam[:, None]
     if site.horizon:
         bearings, heights = zip(*site.horizon, strict=True)
         dni = dni * (90 - sky.zenith >= np.interp(sky.azimuth, bearings, heights, period=360))

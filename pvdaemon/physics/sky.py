@@ -57,6 +57,11 @@ class Sky:
     def day_of_year(self) -> Floats:
         return _day_of_year(self.hours)
 
+    @property
+    def declination(self) -> Floats:
+        """The sun's, in degrees, by Cooper's formula: good to about one degree."""
+        return np.degrees(pvlib.solarposition.declination_cooper69(self.day_of_year))
+
 
 def _day_of_year(hours: Ints) -> Floats:
     stamps = hours.astype("datetime64[h]")

@@ -16,6 +16,8 @@ from pvdaemon.physics.snow import snow_cover
 from pvdaemon.trained import Fitted
 
 MIN_DAYS = 10
+DECLINATIONS = np.linspace(-22.5, 22.5, 13)
+"""The sun's, in degrees: the rows of a fitted plant's `shading`. Trained models depend on these."""
 SNOW_LOSS = 0.85
 """Under full forecast cover. Less than all, since forecast snow does not always come or stay."""
 
@@ -90,12 +92,22 @@ class Grid:
         return Hourly.of(self.start, plausible(measured) | {"power_kw": measured.sound_power()})
 
     @cached_property
+    def _beam(self) -> Floats | None:
+        """The share of the sun's beam that gets past the fitted shading, if there is any."""
+        if (shading := self.plant.arrays.get("shading")) is None:
+            return None
+        place = np.interp(self.sky.declination, DECLINATIONS, np.arange(len(DECLINATIONS)))
+        below, hour = np.minimum(place.astype(int), len(DECLINATIONS) - 2), self.sky.hours % 24
+        return shading[below, hour] + (place - below) * np.diff(shading, axis=0)[below, hour]
+
+    @cached_property
     def _clear_planes(self) -> list[Floats]:
-        return planes_of_array(self.site, self.sky)
+        return planes_of_array(self.site, self.sky, beam=self._beam)
 
     @cached_property
     def _planes(self) -> list[Floats]:
-        planes = planes_of_array(self.site, self.sky, self.weather["ghi"], self.weather["dhi"])
+        light = self.weather["ghi"], self.weather["dhi"]
+        planes = planes_of_array(self.site, self.sky, *light, self._beam)
         return [first_known(plane, self.weather["poa_global"]) for plane in planes]
 
     @cached_property

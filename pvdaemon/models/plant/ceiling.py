@@ -13,6 +13,7 @@ import numpy as np
 
 from pvdaemon.hourly import Floats
 from pvdaemon.models.inputs import Inputs
+from pvdaemon.models.plant.shading import whole_year
 
 CLOUD_ENHANCEMENT = 1.3
 """An hour's irradiance beside bright cloud or over snow, on cold cells, over the clear sky's."""
@@ -20,8 +21,6 @@ TWILIGHT = 50.0
 """W/m² that the clear-sky model may miss with the sun on the horizon."""
 PROVING_DAYS = 45
 """So many measured days under a sun at least as strong include a clear one in any climate."""
-YEAR_DAYS = 330
-"""So many measured days, spread over every month, have seen the sun in all its places."""
 ELEVATIONS = np.arange(0, 91, 3)
 MARGIN = 1.03
 """Over the last days' records, which the next clear day may break."""
@@ -58,8 +57,7 @@ def records_of(inputs: Inputs) -> dict[str, Any]:
     if days.sum() < PROVING_DAYS:
         return {}
     sun = np.sort(_hour_and_day(inputs, inputs.clear_kw)[days], axis=0)
-    months = inputs.sky.day_of_year[::24][days] // 31
-    if days.sum() < YEAR_DAYS or len(np.unique(months)) < 12:
+    if not whole_year(inputs, days):
         return {"best": made.max(axis=0).tolist(), "sun": sun[-PROVING_DAYS].tolist()}
     highest = np.zeros(len(ELEVATIONS))
     place = np.searchsorted(ELEVATIONS, inputs.sky.elevation)

@@ -11,6 +11,7 @@ from pvdaemon.known import Known
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.inputs.features import weather_shapes
 from pvdaemon.models.plant.ceiling import records_of
+from pvdaemon.models.plant.shading import fit_shading
 from pvdaemon.physics import clear_sky_power
 from pvdaemon.physics.irradiance import orientation
 from pvdaemon.trained import Fitted
@@ -26,11 +27,13 @@ def fit_plant(known: Known) -> Inputs:
     if facts["metered"] and (angles := _fit_angles(inputs)):
         facts["angles"] = angles
         inputs = Inputs(known, Fitted(facts=facts))
+    if facts["metered"] and (shading := fit_shading(inputs)) is not None:
+        inputs = Inputs(known, Fitted({"shading": shading}, facts))
     if np.any(inputs.observed_kw > 0):
         facts |= inputs.size.facts(known.day.toordinal())
     facts["shapes"] = weather_shapes(inputs)
     facts["records"] = records_of(inputs)
-    inputs.plant = Fitted(facts=facts)
+    inputs.plant = Fitted(inputs.plant.arrays, facts)
     return inputs
 
 
