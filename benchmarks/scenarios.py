@@ -17,7 +17,7 @@ from pvdaemon.backtest.plan import Replay
 from pvdaemon.backtest.scores import Calendar
 from pvdaemon.config import Group, Settings
 from pvdaemon.config.methods import DEFAULT_MEMBERS
-from pvdaemon.cycle import ingest
+from pvdaemon.cycle import derive
 from pvdaemon.cycle.groups import run_group
 from pvdaemon.forecast import stitched
 from pvdaemon.models.families import hourly_regression
@@ -165,7 +165,7 @@ def ablation(plant: Plant) -> dict[str, str]:
 def flags(plant: Plant) -> dict[str, str]:
     """With the quality checks, and with every reading taken as it is. All hours are scored."""
     usual = plant.backtest()
-    with patch.object(ingest, "assess", lambda site, measured: measured):
+    with patch.object(derive, "assess", lambda site, measured: measured):
         unchecked = plant.backtest()
     return {
         "Flagged hours in the test days": str(usual.measured.flagged().sum()),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from datetime import date
+
 from pvdaemon.config import Group, Settings
 from pvdaemon.config.methods import BLEND
 from pvdaemon.cycle.lineage import sound
@@ -16,8 +18,22 @@ from pvdaemon.timeline import DAY, day_start
 
 def run_group(settings: Settings, group: Group, run: Run, store: Store) -> Forecast | None:
     """Publish and score the total of the sites' newest forecasts of the day; None without any."""
-    portfolio = settings.portfolio(group)
-    past = run.day - RECENT_DAYS * DAY, run.day - DAY, settings.schedule.of_record
+    if (forecast := group_forecast(settings, group, run, store)) is None:
+        return None
+    record = store.forecasts.of_record(group.id, *_past(settings, run))
+    forecast = publish(settings, store, forecast)
+    score(settings, store, settings.portfolio(group), run.issued_at, record)
+    return forecast
+
+
+def _past(settings: Settings, run: Run) -> tuple[date, date, str]:
+    """The first and last day of the record that a run learns from, and the name of its runs."""
+    return run.day - RECENT_DAYS * DAY, run.day - DAY, settings.schedule.of_record
+
+
+def group_forecast(settings: Settings, group: Group, run: Run, store: Store) -> Forecast | None:
+    """That total, unpublished. The group's measured total is brought up to date in the store."""
+    portfolio, past = settings.portfolio(group), _past(settings, run)
     start, end = day_start(past[0], portfolio.zone), day_start(run.day, portfolio.zone)
     parts, measured = [], []
     for site in portfolio.sites:
@@ -35,9 +51,6 @@ def run_group(settings: Settings, group: Group, run: Run, store: Store) -> Forec
 
     total = measured_total(portfolio.sites, measured)
     store.measurements.replace(group.id, total)
-    record = store.forecasts.of_record(group.id, *past)
-    teaching = sound(portfolio, store, record)
-    forecast = combine(portfolio, run, parts, total, teaching)
-    forecast = publish(settings, store, with_group_quarters(forecast, forecasts, total, teaching))
-    score(settings, store, portfolio, run.issued_at, record)
-    return forecast
+    record = sound(portfolio, store, store.forecasts.of_record(group.id, *past))
+    forecast = combine(portfolio, run, parts, total, record)
+    return with_group_quarters(forecast, forecasts, total, record)

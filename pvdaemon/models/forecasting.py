@@ -15,10 +15,12 @@ from pvdaemon.known import Known
 from pvdaemon.models.blend import Evidence, Mix, mix_members, trust
 from pvdaemon.models.blend.calibration import RAW_BAND
 from pvdaemon.models.blend.climatology import Climatology
-from pvdaemon.models.blend.mixing import calibrated, derated, fallback_of
+from pvdaemon.models.blend.evidence import SNOW_COVER
+from pvdaemon.models.blend.mixing import calibrated, derated, fallback_of, under_snow
 from pvdaemon.models.blend.spread import HIGH, LOW, MEDIAN, at_levels, stretched
 from pvdaemon.models.families.method import Prediction
 from pvdaemon.models.inputs import Inputs
+from pvdaemon.models.inputs.grid import SNOW_LOSS
 from pvdaemon.models.members import method_named, predict_members
 from pvdaemon.models.plant.ceiling import Ceiling, ceiling_of
 from pvdaemon.timeline import LEADS
@@ -39,6 +41,13 @@ class _Members:
         """A lead's rows in the grid, and in the predictions."""
         low, high = (hour - self.inputs.start for hour in self.inputs.known.span(lead_days))
         return slice(low, high), slice(low - self.rows.start, high - self.rows.start)
+
+    def mixed(self, lead_days: int, evidence: Evidence, names: list[str]) -> Mix:
+        """The blend of the named members on one lead, derated and under the expected snow."""
+        rows, part = self.rows_of(lead_days)
+        chosen = {name: member for name, member in self.predictions.items() if name in names}
+        mix = derated(mix_members(evidence, self.rows, chosen, part), evidence)
+        return under_snow(mix, self.inputs.snow.expected[rows])
 
     def absent_from(self, lead_days: int) -> dict[str, str]:
         """Why each member that has no daylight hour of a lead is absent from it."""
@@ -72,8 +81,7 @@ def predict(known: Known, trained: Trained | None, run: Run) -> Forecast:
     days = []
     for lead in LEADS:
         evidence = Evidence(inputs, blend, lead)
-        mix = mix_members(evidence, members.rows, members.predictions, members.rows_of(lead)[1])
-        days.append(_Day(lead, members, derated(mix, evidence), evidence, {}))
+        days.append(_Day(lead, members, members.mixed(lead, evidence, names), evidence, {}))
     if known.days_ahead > 1:
         days += _later_days(inputs.given(known, known.days_ahead), names, trained)
     return _published(run, days)
@@ -107,16 +115,15 @@ def _later_days(inputs: Inputs, names: list[str], trained: Trained | None) -> It
     members = _run_members(inputs, rows, [name for name in names if name not in near], trained)
     too_far = dict.fromkeys(near, "forecasts only today and tomorrow")
     members = replace(members, stood_aside={**members.stood_aside, **too_far})
-    driven = {name: members.predictions[name] for name in trust.weather_driven(members.predictions)}
+    driven = trust.weather_driven(members.predictions)
 
     tomorrow, climatology = Evidence(inputs, blend, 1), Climatology(inputs, blend)
     factors = tomorrow.stretches(min(map(fallback_of, driven), default=Fallback.CLEAR_SKY))[0]
     evidence = {lead: Evidence(inputs, blend, lead) for lead in known.leads[2:]}
     for lead, share in trust.learned_trust(evidence).items():
-        own_rows, part = members.rows_of(lead)
-        mix = derated(mix_members(tomorrow, rows, driven, part), tomorrow)
+        mix = members.mixed(lead, tomorrow, driven)
         mix = replace(mix, quantiles_kw=stretched(mix.quantiles_kw, *factors))
-        usual = climatology(own_rows, lead)
+        usual = climatology(members.rows_of(lead)[0], lead)
         basis = {trust.WEATHER_KW: trust.weather_kw(mix), trust.USUAL_KW: usual[0]}
         mix = trust.towards_climatology(mix, usual, share)
         yield _Day(lead, members, mix, evidence[lead], basis)
@@ -155,6 +162,12 @@ def _published(run: Run, days: list[_Day]) -> Forecast:
     )
 
 
+def _snowed_on(member: str, power_kw: Floats, cover: Floats) -> Floats:
+    """A member's power under the expected snow. Persistence has the last days' snow in it."""
+    repeats = fallback_of(member) is Fallback.HISTORY and not method_named(member).fit
+    return power_kw if repeats else power_kw * (1 - SNOW_LOSS * cover)
+
+
 def _tables(day: _Day, decimals: int) -> tuple[dict[str, Hourly], dict[str, float]]:
     """One lead's part of each of a forecast's tables, and its energy with quantiles in kWh."""
     mix, members, inputs = day.mix, day.members, day.members.inputs
@@ -175,6 +188,7 @@ def _tables(day: _Day, decimals: int) -> tuple[dict[str, Hourly], dict[str, floa
 
     absent = members.absent_from(day.lead_days) if day.lead_days not in LEADS else {}
     present = {name: m for name, m in members.predictions.items() if name not in absent}
+    cover = inputs.snow.expected[rows]
     kilowatts = {
         "clear_sky_kw": inputs.clear_kw[rows] * inputs.scale,
         "raw_mean": power,
@@ -183,12 +197,14 @@ def _tables(day: _Day, decimals: int) -> tuple[dict[str, Hourly], dict[str, floa
         **day.basis,
     }
     columns = {
-        "power": {BLEND: power, **{n: rounded(m.power_kw[part]) for n, m in present.items()}},
+        "power": {BLEND: power}
+        | {n: rounded(_snowed_on(n, m.power_kw[part], cover)) for n, m in present.items()},
         "quantiles": dict(zip(names, quantiles.T, strict=True)),
         "basis": {
             "daylight": inputs.sky.elevation[rows] > 5,
             "level": np.full(len(power), mix.fallback),  # the stored name of the fallback
             "derating": mix.derating,
+            SNOW_COVER: np.round(cover, 2),
             "size": np.full(len(power), float(f"{inputs.scale:.5g}")),
             **{name: rounded(values) for name, values in kilowatts.items()},
         },

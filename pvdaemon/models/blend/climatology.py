@@ -39,8 +39,8 @@ def _sums(inputs: Inputs) -> Floats:
 
     Both are in shares of the plant's capacity.
     """
-    read = inputs.sky.sun_up & ~np.isnan(inputs.power_kw)
-    made, clear = np.fmax(inputs.power_kw, 0), _clear_kw(inputs)
+    read = inputs.sky.sun_up & ~np.isnan(inputs.restated_kw)
+    made, clear = np.fmax(inputs.restated_kw, 0), _clear_kw(inputs)
     hourly = np.array([made, clear]) / inputs.capacity_kw
     return (hourly * read).reshape(2, -1, 24)
 

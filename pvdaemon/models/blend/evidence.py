@@ -29,6 +29,8 @@ HOURS_A_DAY = 12
 """Of daylight, on average."""
 ENERGY_STRETCH = 0.75, 0.75
 """Hours' errors partly cancel, so a day's range is about this share of its hours' summed ranges."""
+SNOW_COVER = "snow_cover"
+"""The column of `Forecast.basis` that holds the share of the arrays expected under snow."""
 
 Stretches = tuple[tuple[float, float], tuple[float, float]]
 """The factors below and above the median: for hours' power, and for days' energy."""
@@ -84,7 +86,10 @@ class Evidence:
             products += TRAINING_WORTH * self.fitted.arrays["products"][np.ix_(at, at)]
             days += TRAINING_WORTH * self.fitted.facts["days"]
         forecasts = np.column_stack([self._member_record[name] for name in names])
-        recent = summed_products(inputs, forecasts - inputs.observed_kw[:, None], self._recency)
+        # Snow, seen or only expected, would favour whichever member is lowest or highest.
+        bare = ~inputs.snow.covered & ~(self.basis[SNOW_COVER] > 0.1)
+        errors = forecasts - inputs.observed_kw[:, None]
+        recent = summed_products(inputs, errors, self._recency * bare)
         return best_weights(names, products + recent[0], days + recent[1])
 
     @cached_property

@@ -12,13 +12,23 @@ from pvdaemon.hourly import Floats, Mask
 from pvdaemon.models.blend.calibration import energy_quantiles
 from pvdaemon.models.blend.climatology import TYPICAL_INDEX
 from pvdaemon.models.blend.evidence import Evidence
-from pvdaemon.models.blend.spread import LEVELS, MEDIAN, assumed_spread, drawn_towards, stretched
+from pvdaemon.models.blend.spread import (
+    LEVELS,
+    MEDIAN,
+    assumed_spread,
+    drawn_towards,
+    mixture,
+    stretched,
+)
 from pvdaemon.models.families.method import Prediction
+from pvdaemon.models.inputs.grid import SNOW_LOSS
 from pvdaemon.models.inputs.weather import mean_known
 from pvdaemon.models.members import method_named
 
 CONCENTRATION = np.array([6.0, 5.0, 2.5, 1.8])
 """Of the assumed spread, by `Fallback`. Less is wider."""
+SNOW_CERTAINTY = 0.88
+"""The chance that an expected full cover is there."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +99,19 @@ def derated(mix: Mix, evidence: Evidence) -> Mix:
     factor = np.where(mix.tiers == Fallback.NONE, evidence.derating, 1)
     quantiles_kw = mix.quantiles_kw * factor[:, None]
     return replace(mix, power_kw=mix.power_kw * factor, quantiles_kw=quantiles_kw, derating=factor)
+
+
+def under_snow(mix: Mix, cover: Floats) -> Mix:
+    """A bare plant's mix under each hour's expected cover, which may or may not be there."""
+    if not cover.any():
+        return mix
+    through = 1 - SNOW_LOSS / SNOW_CERTAINTY
+    either = mixture(through * mix.quantiles_kw, mix.quantiles_kw, SNOW_CERTAINTY * cover)
+    return replace(
+        mix,
+        power_kw=mix.power_kw * (1 - SNOW_LOSS * cover),
+        quantiles_kw=np.where(cover[:, None] > 0, either, mix.quantiles_kw),
+    )
 
 
 def calibrated(mix: Mix, evidence: Evidence) -> tuple[Floats, Floats]:

@@ -53,6 +53,17 @@ class Grid:
     def __len__(self) -> int:
         return self.end - self.start
 
+    @property
+    def first_release(self) -> bool:
+        """Whether the plant was fitted by the first release, whose models forecast as they did."""
+        return bool(self.plant.facts) and "revision" not in self.plant.facts
+
+    @property
+    def tilt(self) -> float:
+        """The arrays' mean slope in degrees."""
+        site = self.site
+        return sum(orientation(site, a)[0] * a.dc_kw for a in site.arrays) / site.nominal_kw
+
     @staticmethod
     def by_day(values: Floats) -> Floats:
         return values.reshape(-1, 24)
@@ -126,18 +137,21 @@ class Grid:
 
     @cached_property
     def physical_kw(self) -> Floats:
-        """The nameplate plant's power under the forecast weather."""
+        """The nameplate plant's power under the forecast weather, times `uncovered`."""
         planes = [plane * self.uncovered for plane in self._planes]
         return plant_power(self.site, planes, self.weather["temp_air"])
 
     @cached_property
     def uncovered(self) -> Floats:
-        """The share of light expected to get past snow on the arrays."""
-        site, weather = self.site, self.weather
-        tilts = [orientation(site, array)[0] for array in site.arrays]
-        tilt = np.average(tilts, weights=[array.dc_kw for array in site.arrays])
+        """The share of light that members expect to get past snow.
+
+        It is 1 but for models of the first release, since `snow` now follows the members.
+        """
+        if not self.first_release:
+            return np.ones(len(self))
+        weather = self.weather
         snow = weather["snowfall"], weather["snow_depth"]
-        return 1 - SNOW_LOSS * snow_cover(float(tilt), *snow, self.poa, weather["temp_air"])
+        return 1 - SNOW_LOSS * snow_cover(self.tilt, *snow, self.poa, weather["temp_air"])
 
     @cached_property
     def observed_kw(self) -> Floats:

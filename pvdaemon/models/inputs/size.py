@@ -47,13 +47,14 @@ def restatement(inputs: Grid, changes: list[tuple[int, float]]) -> Floats:
     return factors
 
 
-def follow_size(inputs: Grid) -> Size:
+def follow_size(inputs: Grid, observed_kw: Floats) -> Size:
     """The size that training fitted, times the changes since; without training, fitted anew."""
-    unclipped = inputs.observed_kw < 0.98 * inputs.limit_kw
-    changes = _changes(inputs, np.where(unclipped, inputs.observed_kw, np.nan))
+    unclipped = observed_kw < 0.98 * inputs.limit_kw
+    changes = _changes(inputs, np.where(unclipped, observed_kw, np.nan))
     facts = inputs.plant.facts
     if "scale" not in facts:
-        return Size(_scale(inputs, restatement(inputs, changes), unclipped), changes)
+        restated_kw = observed_kw * restatement(inputs, changes)
+        return Size(_scale(inputs, restated_kw, unclipped), changes)
     # Near the window's start there is too little to compare with: the end of an old dull spell
     # would pass for a gain.
     since = max(facts["steps_open_from"], inputs.day[0] + BEFORE_DAYS)
@@ -85,9 +86,9 @@ def _changes(inputs: Grid, observed_kw: Floats) -> list[tuple[int, float]]:
     return [(int(inputs.day[24 * days[first]]), factor) for first, factor in found]
 
 
-def _scale(inputs: Grid, to_today: Floats, unclipped: Mask) -> float:
+def _scale(inputs: Grid, observed: Floats, unclipped: Mask) -> float:
     """What the plant makes in its best hours, as a share of what the nameplate would."""
-    observed, clear = inputs.observed_kw * to_today, inputs.clear_kw
+    clear = inputs.clear_kw
     high = (clear > 0.4 * np.repeat(inputs.by_day(clear).max(axis=1), 24)) & (observed > 0)
     rows = high & unclipped if (high & unclipped).sum() > high.sum() / 4 else high
     if rows.sum() < 3:

@@ -71,11 +71,13 @@ def records_of(inputs: Inputs) -> dict[str, Any]:
 
 def ceiling_of(inputs: Inputs) -> Ceiling:
     """The lowest of the inverters' limits, the light there can be, and the plant's records."""
-    facts = inputs.plant.facts
-    # Models of a release that kept no records forecast as they did.
-    records = facts.get("records") or ({} if _predates_records(inputs) else records_of(inputs))
+    records = (
+        {} if inputs.first_release else inputs.plant.facts.get("records") or records_of(inputs)
+    )
     latest = slice(max(inputs.history.stop - 24 * LATEST_DAYS, 0), inputs.history.stop)
     power_kw = np.minimum(_by_light(inputs, latest), inputs.limit_kw)
+    if not inputs.first_release:
+        power_kw = np.minimum(power_kw, _at_twilight(inputs))
     if not records:
         return Ceiling(power_kw, np.full(len(inputs), np.inf))
 
@@ -99,8 +101,19 @@ def ceiling_of(inputs: Inputs) -> Ceiling:
     return Ceiling(np.minimum(power_kw, hour_kw), day_kwh)
 
 
-def _predates_records(inputs: Inputs) -> bool:
-    return bool(inputs.plant.facts) and "records" not in inputs.plant.facts
+def _at_twilight(inputs: Inputs) -> Floats:
+    """The kW of hours in which the sun only just rises or sets; infinite for the others.
+
+    It is twice the most that the plant has made under a sun a little higher.
+    """
+    elevation, power_kw = inputs.sky.elevation, inputs.power_kw
+    seen = (elevation > -6) & (elevation < 6) & ~np.isnan(power_kw)
+    if seen.sum() < LATEST_DAYS:
+        return np.full(len(inputs), np.inf)
+    order = np.argsort(elevation[seen])
+    highest = np.maximum.accumulate(np.maximum(power_kw[seen][order], 0))
+    made_kw = np.interp(elevation + 1, elevation[seen][order], highest, right=np.inf)
+    return np.where(elevation < 0, 2 * made_kw + 0.002 * inputs.capacity_kw, np.inf)
 
 
 def _by_light(inputs: Inputs, latest: slice) -> Floats:

@@ -16,6 +16,8 @@ from pvdaemon.physics import clear_sky_power
 from pvdaemon.physics.irradiance import orientation
 from pvdaemon.trained import Fitted
 
+REVISION = 2
+"""Of the fit: from 2 on it has records and shading, and members learn the plant without snow."""
 MIN_CLEAR_DAYS = 3
 MOST_CLEAR_DAYS = 60
 
@@ -23,7 +25,7 @@ MOST_CLEAR_DAYS = 60
 def fit_plant(known: Known) -> Inputs:
     """The inputs for training. Their `plant` holds what was fitted."""
     inputs = Inputs(known)
-    facts: dict[str, object] = {"metered": known.measured.has("power_kw")}
+    facts: dict[str, object] = {"revision": REVISION, "metered": known.measured.has("power_kw")}
     if facts["metered"] and (angles := _fit_angles(inputs)):
         facts["angles"] = angles
         inputs = Inputs(known, Fitted(facts=facts))

@@ -46,7 +46,9 @@ def fit_shading(inputs: Inputs) -> Floats | None:
     if not whole_year(inputs, days := _days_at_one_size(inputs)):
         return None
     clear_kw, sky = inputs.clear_kw, inputs.sky
-    shaded_kw = plant_power(inputs.site, planes_of_array(inputs.site, sky, beam=np.zeros(len(inputs))))
+    shaded_kw = plant_power(
+        inputs.site, planes_of_array(inputs.site, sky, beam=np.zeros(len(inputs)))
+    )
     floor_kw = 0.01 * inputs.site.nominal_kw
     share = (inputs.power_kw / inputs.scale + floor_kw) / (clear_kw + floor_kw)
     # An hour at the inverter's limit says only that it was at least that bright.
