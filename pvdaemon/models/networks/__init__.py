@@ -1,18 +1,12 @@
 """Batches of small tanh networks: the one core that every neural method trains and runs on.
 
-Training needs torch and imports it when called. Running a trained batch needs NumPy alone, which
-keeps torch's start-up time and memory out of the morning run.
+AdamW and running a trained batch need NumPy alone. Levenberg-Marquardt imports torch when called.
 """
 
 from __future__ import annotations
 
 from pvdaemon.models.networks.batch import Networks
 from pvdaemon.models.networks.recipe import Examples, Loss, Recipe
+from pvdaemon.models.networks.training import train as train_networks
 
 __all__ = ["Examples", "Loss", "Networks", "Recipe", "train_networks"]
-
-
-def train_networks(examples: Examples, recipe: Recipe) -> Networks:
-    from pvdaemon.models.networks.training import train
-
-    return train(examples, recipe)

@@ -17,7 +17,7 @@ from pvdaemon.memory import memory_limit
 from pvdaemon.models.networks.jacobian import CHUNK_ROWS, Jacobian
 from pvdaemon.models.networks.propagation import forward, loss_slope
 from pvdaemon.models.networks.recipe import Loss, Recipe
-from pvdaemon.models.networks.training import Problem
+from pvdaemon.models.networks.problem import Problem
 
 SCHEDULES = {"lm-fast": (0.001, 10.0, 0.1), "lm-slow": (1.0, 2.0, 0.5)}
 """The first damping, and its factors after a failed step and after a good one."""
@@ -64,7 +64,7 @@ class Objective:
 
     @classmethod
     def on(
-        cls, rows: Tensor, layers: Sequence[Tensor], problem: Problem, loss: Loss, l2: float
+        cls, rows: Tensor, layers: Sequence[Tensor], problem: Problem[Tensor], loss: Loss, l2: float
     ) -> Objective:
         shape = int(rows.sum()), layers[-1].shape[2]
         penalties = [torch.full_like(layer[0], l2 * shape[0]) for layer in layers]
@@ -185,9 +185,7 @@ def _check_memory(residuals: int, layers: Sequence[Tensor], recipe: Recipe) -> N
         )
 
 
-def optimise(
-    layers: list[Tensor], problem: Problem, recipe: Recipe, generator: torch.Generator
-) -> list[Tensor]:
+def optimise(layers: list[Tensor], problem: Problem[Tensor], recipe: Recipe) -> list[Tensor]:
     splits = []
     for test, validation in zip(problem.test, problem.validation, strict=True):
         seen = ~test if not test.all() else test

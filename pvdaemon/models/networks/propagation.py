@@ -1,7 +1,6 @@
-"""The forward and backward passes, for a batch of networks at once.
+"""The forward and backward passes of Levenberg-Marquardt, on tensors.
 
-They are written out because Levenberg-Marquardt needs the backward signals row by row, and because
-at this size autograd's bookkeeping costs as much as the arithmetic.
+They are written out because its Jacobian needs the backward signals row by row.
 """
 
 from __future__ import annotations
