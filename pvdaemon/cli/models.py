@@ -62,7 +62,7 @@ def print_members(
             trained.stood_aside.get(name)
             or (trained.members[name].facts.get("summary", "") if name in trained.members else ""),
         ]
-        for name in dict.fromkeys([*site.models.members, *trained.members])
+        for name in dict.fromkeys([*site.models.in_use(trained.members), *trained.members, *errors])
     ]
     columns = ["Member", "RMSE", *leads, "Note"]
     title = "RMSE in daylight on held-out days, in % of effective size"

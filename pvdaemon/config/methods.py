@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from difflib import get_close_matches
 from typing import Annotated, ClassVar, Literal
 
@@ -15,7 +16,7 @@ POOLED = "pooled"
 LEARN_FROM_WEATHER = frozenset(
     {"ensemble", "quantile_ensemble", "kernel_regression", "quantile_forest", "boosted_trees"}
 )
-DEFAULT_MEMBERS = (
+FIRST_DEFAULTS = (
     "ensemble",
     "quantile_ensemble",
     "kernel_regression",
@@ -27,7 +28,11 @@ DEFAULT_MEMBERS = (
     "clear_sky_persistence",
     "persistence",
 )
-MEMBERS = (*DEFAULT_MEMBERS, "irradiance_hybrid", "csi_mlp", "csi_committee", "csi_ar")
+"""The default members of the first release. Stored digests of the settings count from these."""
+FORMER_DEFAULTS = ("quantile_forest",)
+"""No default for a new site. One whose models have them keeps them, unless it sets `members`."""
+DEFAULT_MEMBERS = tuple(name for name in FIRST_DEFAULTS if name not in FORMER_DEFAULTS)
+MEMBERS = (*FIRST_DEFAULTS, "irradiance_hybrid", "csi_mlp", "csi_committee", "csi_ar")
 
 Trainer = Literal["adamw", "lm-fast", "lm-slow"]
 LM_STEPS = 200
@@ -111,7 +116,8 @@ class HybridSettings(NetworkSettings):
 
 
 class ModelSettings(Section):
-    members: tuple[str, ...] = Field(DEFAULT_MEMBERS, min_length=1)
+    members: tuple[str, ...] = Field(FIRST_DEFAULTS, min_length=1)
+    """As set. See `in_use` for those that run when it is not."""
     quantiles: tuple[float, ...] = (0.1, 0.5, 0.9)
     seed: int = Field(0, ge=0, lt=2**31)
     retrain_days: int = Field(7, ge=1)
@@ -130,6 +136,12 @@ class ModelSettings(Section):
     def pooled(self) -> bool:
         """Whether `pool` is on, and `members` name one that learns power from the weather."""
         return self.pool and not (LEARN_FROM_WEATHER | {POOLED}).isdisjoint(self.members)
+
+    def in_use(self, trained_before: Collection[str] = ()) -> tuple[str, ...]:
+        """The members to run: those set, or else the defaults and any former one already had."""
+        if "members" in self.model_fields_set:
+            return self.members
+        return tuple(n for n in FIRST_DEFAULTS if n in DEFAULT_MEMBERS or n in trained_before)
 
     @field_validator("members")
     @classmethod

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from importlib import import_module
 
 import numpy as np
 import structlog
 
+from pvdaemon.config.methods import POOLED
 from pvdaemon.hourly import Floats
+from pvdaemon.known import Known
 from pvdaemon.models.families.method import Method, Prediction, StandAside
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.trained import Fitted
@@ -20,10 +22,17 @@ def method_named(name: str) -> Method:
     return import_module(f"pvdaemon.models.methods.{name}").METHOD
 
 
+def member_names(known: Known, fitted: Collection[str] = ()) -> list[str]:
+    """The members that a site runs: those of its settings, those trained, and its pool's."""
+    shared = [POOLED] if known.pool else []
+    own = known.site.models.in_use([*known.kept_members, *fitted])
+    return list(dict.fromkeys([*own, *fitted, *shared]))
+
+
 def feasible(inputs: Inputs, rows: slice, power_kw: Floats) -> Floats:
     """Never negative, never above the inverter's limit, and zero at night."""
     power_kw = np.where(np.isinf(power_kw), np.nan, power_kw)
-    power_kw = np.clip(power_kw, 0, inputs.known.site.ac_limit_kw or np.inf)
+    power_kw = np.clip(power_kw, 0, inputs.limit_kw)
     power_kw[~inputs.sky.sun_up[rows]] = 0
     return power_kw
 

@@ -11,7 +11,7 @@ from pvdaemon.hourly import Floats
 from pvdaemon.known import RECENT_DAYS, Known
 from pvdaemon.models.blend import Evidence, mix_members
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.members import predict_members
+from pvdaemon.models.members import member_names, predict_members
 from pvdaemon.models.training import train
 from pvdaemon.trained import Trained, Verdict
 
@@ -62,7 +62,7 @@ def judge(known: Known, candidate: Trained, serving: Trained | None) -> Verdict:
 def _daily_squared_errors(known: Known, trained: Trained) -> Floats:
     inputs = Inputs(known, trained.plant)
     rows = slice(inputs.history.stop - 24 * TRIAL_DAYS, inputs.history.stop)
-    names = dict.fromkeys([*known.site.models.members, *trained.members])
+    names = member_names(known, trained.members)
     members, _ = predict_members(inputs, names, trained.members, rows, held_out=True)
     power = mix_members(Evidence(inputs, trained.blend), rows, members).power_kw
     error = inputs.by_day(np.where(inputs.sky.sun_up[rows], power - inputs.power_kw[rows], np.nan))

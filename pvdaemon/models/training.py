@@ -12,7 +12,7 @@ from pvdaemon.known import Known
 from pvdaemon.models.blend import fit_blend
 from pvdaemon.models.families.method import StandAside, TooLittleHistory
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.members import method_named, predict_members
+from pvdaemon.models.members import member_names, method_named, predict_members
 from pvdaemon.models.plant import fit_plant
 from pvdaemon.trained import Trained
 
@@ -31,7 +31,7 @@ def train(
     inputs = Inputs(known, rest.plant) if rest else fit_plant(known)
     members = dict(rest.members) if rest else {}
     stood_aside, provisional = {}, False
-    names = dict.fromkeys([*known.site.models.members, *members, *(only or ())])
+    names = member_names(known, [*members, *(only or ())])
     for name in names:
         if (fit := method_named(name).fit) is None:
             continue
@@ -56,7 +56,7 @@ def train(
         fingerprint=known.site.fingerprint,
         plant=inputs.plant,
         members=members,
-        blend=fit_blend(inputs, held_out),
+        blend=fit_blend(inputs, held_out, members),
         stood_aside=stood_aside,
         provisional=provisional,
     )

@@ -65,7 +65,7 @@ def sizing_errors(inputs: Inputs) -> Result:
     assert test.gain is not None
     outputs = np.array([networks.output(n, test.inputs) * test.gain for n in range(len(networks))])
     nights = int((np.isin(inputs.day, test.day) & ~inputs.sky.sun_up).sum())
-    limit = (inputs.known.site.ac_limit_kw or np.inf) / inputs.capacity_kw
+    limit = inputs.limit_kw / inputs.capacity_kw
 
     def nmae(forecasts: Floats) -> list[float]:
         error = np.abs(np.clip(forecasts, 0, limit) - test.target).sum(axis=(1, 2))

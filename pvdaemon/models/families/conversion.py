@@ -67,7 +67,7 @@ class Conversion:
     def _modelled_kw(self, inputs: Inputs, poa: Floats) -> Floats:
         """NaN where the inverter would hide what the arrays made."""
         power = power_from_poa(inputs.site, poa, past_temp_air(inputs)) * self._size(inputs)
-        clipped = inputs.observed_kw >= 0.98 * (inputs.known.site.ac_limit_kw or np.inf)
+        clipped = inputs.observed_kw >= 0.98 * inputs.limit_kw
         return np.where(clipped, np.nan, power)
 
     def past_poa(self, inputs: Inputs) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -22,9 +22,17 @@ FULL_ROWS = 4400
 """A year of daylight hours."""
 
 
-def _gain(inputs: Inputs) -> Floats:
-    """Models give a multiple of this, so that they learn the sky and not the sun's course."""
-    return ((inputs.clear_poa / 1000 + 0.1) * inputs.uncovered)[:, None]
+def gain_of(inputs: Inputs) -> Floats:
+    """Each hour's factor from a model's output to a share of the plant's effective size.
+
+    It follows the clear sky, so that models learn the weather and not the sun's course.
+    """
+    return (inputs.clear_poa / 1000 + 0.1) * inputs.uncovered
+
+
+def recency(day: Ints) -> Floats:
+    """The weights of examples from these days: 1 for the newest."""
+    return 0.5 ** ((day.max() - day) / HALF_LIFE_DAYS)
 
 
 @lru_cache(maxsize=1)
@@ -40,8 +48,8 @@ def hourly_examples(inputs: Inputs) -> tuple[Scaler, Examples]:
         inputs=scaler(features(inputs), rows),
         target=np.maximum(inputs.power_kw[rows, None], 0) / inputs.capacity_kw,
         day=day,
-        gain=_gain(inputs)[rows],
-        weight=0.5 ** ((day.max() - day) / HALF_LIFE_DAYS),
+        gain=gain_of(inputs)[rows, None],
+        weight=recency(day),
     )
 
 
@@ -73,13 +81,17 @@ def hourly_outputs(
     rows: slice,
     held_out: bool,
     model: Callable[[Floats, Ints | None], Floats],
+    columns: Mapping[str, Floats] | None = None,
 ) -> Floats:
-    """A model's outputs in kW, one row for each of `rows`. NaN without a weather forecast."""
+    """A model's outputs in kW, one row for each of `rows`. NaN without a weather forecast.
+
+    `columns` are its inputs, if they are not the site's own `features`.
+    """
     asked = np.arange(len(inputs))[rows]
     answerable = forecast_rows(inputs)[rows]
     chosen = asked[answerable]
-    scaled = Scaler.of(fitted)(features(inputs), chosen)
+    scaled = Scaler.of(fitted)(columns or features(inputs), chosen)
     outputs = model(scaled, inputs.day[chosen] if held_out else None)
     result = np.full((len(asked), outputs.shape[1]), np.nan)
-    result[answerable] = outputs * _gain(inputs)[chosen] * inputs.capacity_kw
+    result[answerable] = outputs * gain_of(inputs)[chosen, None] * inputs.capacity_kw
     return result

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -59,8 +60,16 @@ def weather_shapes(inputs: Inputs) -> dict[str, str]:
 
 @lru_cache(maxsize=1)
 def features(inputs: Inputs) -> dict[str, Floats]:
-    """Named `group:what`. Trained models know their inputs by these names."""
-    return _sun(inputs) | _sky(inputs) | _weather(inputs) | _recent(inputs)
+    """The inputs, one value an hour, by the `group:what` names that trained models know."""
+    shapes = inputs.plant.facts.get("shapes", {})
+    return _sun(inputs) | _sky(inputs) | _weather(inputs, shapes) | _recent(inputs)
+
+
+def features_shaped(inputs: Inputs, shapes: Mapping[str, str]) -> dict[str, Floats]:
+    """The `features` for a model that was trained with these `weather_shapes`."""
+    if shapes == inputs.plant.facts.get("shapes", {}):
+        return features(inputs)
+    return features(inputs) | _weather(inputs, shapes)
 
 
 def _sun(inputs: Inputs) -> dict[str, Floats]:
@@ -101,8 +110,8 @@ def _sky(inputs: Inputs) -> dict[str, Floats]:
     return columns
 
 
-def _weather(inputs: Inputs) -> dict[str, Floats]:
-    sky, shapes = inputs.sky, {**inputs.plant.facts.get("shapes", {}), **SHAPES}
+def _weather(inputs: Inputs, shapes: Mapping[str, str]) -> dict[str, Floats]:
+    sky, shapes = inputs.sky, {**shapes, **SHAPES}
     columns = {}
     for name, values in inputs.weather.columns().items():
         shape = shapes.get(name)

@@ -10,6 +10,8 @@ from pvdaemon.hourly import Floats, Hourly
 from pvdaemon.physics import Sky, ghi_from_cloud
 from pvdaemon.vocabulary import VOCABULARY
 
+IRRADIANCE = frozenset({"ghi", "dni", "dhi", "bhi", "poa_global"})
+
 
 def plausible(series: Hourly) -> dict[str, Floats]:
     """The columns, with values that cannot be real as missing."""
@@ -60,11 +62,27 @@ def completed(feed: Hourly, sky: Sky) -> Hourly:
     return Hourly.of(feed.start, columns)
 
 
-def consensus(feeds: Mapping[str, Hourly], sky: Sky) -> Hourly:
-    """The mean of the feeds. Cloud cover stands in for irradiance where no feed has any."""
+def consensus(
+    feeds: Mapping[str, Hourly], sky: Sky, weights: Mapping[str, float] | None = None
+) -> Hourly:
+    """The mean of the feeds. Cloud cover stands in for irradiance where no feed has any.
+
+    `weights`, by feed, apply to irradiance. A feed that they do not name counts as their mean.
+    """
     names = dict.fromkeys(("ghi", *(name for feed in feeds.values() for name in feed.names)))
     missing = np.full(len(sky.hours), np.nan)
-    columns = {name: mean_known([missing, *(f[name] for f in feeds.values())]) for name in names}
+    usual = float(np.mean(list(weights.values()))) if weights else 1.0
+    shares = np.array([(weights or {}).get(name, usual) for name in feeds])
+    columns = {}
+    for name in names:
+        values = [feed[name] for feed in feeds.values()] or [missing]
+        if len(values) == 1:
+            columns[name] = values[0]
+        elif weights and name in IRRADIANCE:
+            with np.errstate(invalid="ignore"):
+                columns[name] = shares @ np.nan_to_num(values) / (shares @ ~np.isnan(values))
+        else:
+            columns[name] = mean_known(values)
     layers = [columns.get(f"cloud_cover_{height}", missing) for height in ("low", "mid", "high")]
     cloud = first_known(columns.get("cloud_cover", missing), np.fmax.reduce(layers))
     ghi = first_known(columns["ghi"], ghi_from_cloud(sky.clear_ghi, cloud))

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from pvdaemon.hourly import Floats, Ints
 from pvdaemon.models.families.hourly_regression import hourly_examples, hourly_outputs
 from pvdaemon.models.families.method import Method, Prediction
-from pvdaemon.models.families.trees import bags_of, grow_bags, leaves_of, stored
+from pvdaemon.models.families.trees import Trees, bags_of, grow_bags, leaves_of, stored
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.inputs.weather import mean_known
+from pvdaemon.models.networks import Examples
 from pvdaemon.trained import Fitted
 
 BAGS, TREES = 4, 120
@@ -23,21 +26,27 @@ PARAMETERS = {
 }
 
 
+def fit_arrays(examples: Examples, seed: int, trees: int = TREES) -> Trees:
+    """The trees of all bags, as they are stored."""
+    bags = grow_bags(examples, PARAMETERS, BAGS, trees, seed)
+    return {k: a for bag, (_, grown) in enumerate(bags) for k, a in stored(bag, grown).items()}
+
+
+def mean(fitted: Fitted, scaled: Floats, held_out: Ints | None) -> Floats:
+    """(rows, 1): the bags' mean. Given each row's day, only a bag that never saw it counts."""
+    outputs = np.full((fitted.facts["bags"], len(scaled)), np.nan)
+    for output, (own, trees) in zip(outputs, bags_of(fitted, len(scaled), held_out), strict=True):
+        output[own] = trees["value"].ravel()[leaves_of(trees, scaled[own])].sum(axis=1)
+    return mean_known(outputs)[:, None]
+
+
 def fit(inputs: Inputs) -> Fitted:
     scaler, examples = hourly_examples(inputs)
-    bags = grow_bags(examples, PARAMETERS, BAGS, TREES, inputs.settings.seed)
-    arrays = {k: a for bag, (_, trees) in enumerate(bags) for k, a in stored(bag, trees).items()}
-    return scaler.fitted(arrays, bags=BAGS)
+    return scaler.fitted(fit_arrays(examples, inputs.settings.seed), bags=BAGS)
 
 
 def predict(inputs: Inputs, fitted: Fitted, rows: slice, held_out: bool) -> Prediction:
-    def model(scaled: Floats, day: Ints | None) -> Floats:
-        outputs = np.full((fitted.facts["bags"], len(scaled)), np.nan)
-        for output, (own, trees) in zip(outputs, bags_of(fitted, len(scaled), day), strict=True):
-            output[own] = trees["value"].ravel()[leaves_of(trees, scaled[own])].sum(axis=1)
-        return mean_known(outputs)[:, None]
-
-    return Prediction(hourly_outputs(inputs, fitted, rows, held_out, model)[:, 0])
+    return Prediction(hourly_outputs(inputs, fitted, rows, held_out, partial(mean, fitted))[:, 0])
 
 
 METHOD = Method(predict, fit)

@@ -7,6 +7,8 @@ first, rough fit depends on it. Having no iterations to overfit in, it suits sho
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg import blas, cho_factor, cho_solve
 
@@ -15,6 +17,7 @@ from pvdaemon.models.families.distribution import LEVELS, expected_value
 from pvdaemon.models.families.hourly_regression import as_multiple, hourly_examples, hourly_outputs
 from pvdaemon.models.families.method import Method, Prediction
 from pvdaemon.models.inputs import Inputs
+from pvdaemon.models.networks import Examples
 from pvdaemon.models.networks.split import share_of_days
 from pvdaemon.trained import Fitted
 
@@ -78,10 +81,10 @@ def _relevance(points: Floats, target: Floats, weight: Floats, sample: Ints) -> 
     return np.sqrt(importance / importance.mean()).astype(np.float32)
 
 
-def fit(inputs: Inputs) -> Fitted:
-    scaler, examples = hourly_examples(inputs)
+def fit_arrays(examples: Examples, seed: int) -> dict[str, Floats]:
+    """The parameters of all folds, as they are stored."""
     target, weight = as_multiple(examples)
-    sample = np.random.default_rng(inputs.settings.seed).permutation(len(target))
+    sample = np.random.default_rng(seed).permutation(len(target))
     points = examples.inputs.astype(np.float32)
     relevance = _relevance(points, target, weight, sample)
     points *= relevance
@@ -100,37 +103,39 @@ def fit(inputs: Inputs) -> Fitted:
     matrix = sum((own for own, _ in parts), _penalty(centres))
     right = sum(own for _, own in parts)
     folds = [_solve(matrix - own, right - own_right) for own, own_right in parts]
-    return scaler.fitted(
-        {
-            "relevance": relevance,
-            "centres": centres,
-            "thresholds": thresholds,
-            "usual": usual,
-            "coefficients": np.array(folds, np.float32),
-        }
-    )
+    return {
+        "relevance": relevance,
+        "centres": centres,
+        "thresholds": thresholds,
+        "usual": usual,
+        "coefficients": np.array(folds, np.float32),
+    }
+
+
+def quantiles(fitted: Fitted, scaled: Floats, held_out: Ints | None) -> Floats:
+    """(rows, levels), from the folds' mean. Given each row's day, from the fold that left it out."""
+    arrays, folds = fitted.arrays, fitted.arrays["coefficients"]
+    points = scaled.astype(np.float32) * arrays["relevance"]
+    if held_out is None:
+        chance = _kernel(points, arrays["centres"]) @ folds.mean(axis=0)
+    else:
+        chance = np.zeros((len(scaled), folds.shape[2]))
+        unseen = share_of_days(held_out, len(folds), 1 / len(folds))
+        for fold, own in zip(folds, unseen, strict=True):
+            chance[own] = _kernel(points[own], arrays["centres"]) @ fold
+    chance = np.sort(np.clip(chance + arrays["usual"], 0, 1), axis=1)
+    found = [np.interp(LEVELS, row, arrays["thresholds"]) for row in chance]
+    return np.reshape(found, (len(scaled), len(LEVELS)))
+
+
+def fit(inputs: Inputs) -> Fitted:
+    scaler, examples = hourly_examples(inputs)
+    return scaler.fitted(fit_arrays(examples, inputs.settings.seed))
 
 
 def predict(inputs: Inputs, fitted: Fitted, rows: slice, held_out: bool) -> Prediction:
-    arrays = fitted.arrays
-
-    def model(scaled: Floats, day: Ints | None) -> Floats:
-        kernel = _kernel(scaled.astype(np.float32) * arrays["relevance"], arrays["centres"])
-        folds = arrays["coefficients"]
-        if day is None:
-            chance = kernel @ folds.mean(axis=0)
-        else:
-            chance = np.zeros((len(scaled), folds.shape[2]))
-            for fold, own in zip(
-                folds, share_of_days(day, len(folds), 1 / len(folds)), strict=True
-            ):
-                chance[own] = kernel[own] @ fold
-        chance = np.sort(np.clip(chance + arrays["usual"], 0, 1), axis=1)
-        quantiles = [np.interp(LEVELS, row, arrays["thresholds"]) for row in chance]
-        return np.reshape(quantiles, (len(scaled), len(LEVELS)))
-
-    quantiles = hourly_outputs(inputs, fitted, rows, held_out, model)
-    return Prediction(expected_value(quantiles), quantiles)
+    quantiles_kw = hourly_outputs(inputs, fitted, rows, held_out, partial(quantiles, fitted))
+    return Prediction(expected_value(quantiles_kw), quantiles_kw)
 
 
 METHOD = Method(predict, fit)
