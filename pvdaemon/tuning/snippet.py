@@ -23,7 +23,7 @@ def snippet(known: Known, findings: Sequence[Finding]) -> str:
     ]
     for method, table in tables.items():
         lines += ["", f"[sites.models.{method}]"]
-        if method not in models.members:
+        if method not in models.in_use():
             lines.append(f'# Runs once "{method}" is among the members of [models].')
         lines += [f"{key} = {json.dumps(v)}" for key, v in table.items() if v is not None]
     return "\n".join(lines) + "\n"

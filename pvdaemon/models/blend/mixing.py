@@ -53,7 +53,7 @@ class Mix:
 
 def fallback_of(member: str) -> Fallback:
     """A forecast's fallback when this is its best member."""
-    return method_named(member).level
+    return method_named(member).fallback
 
 
 def mix_members(

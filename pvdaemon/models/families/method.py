@@ -34,9 +34,9 @@ class Method:
     `inputs.last_known_day`. With `held_out` the rows are those of training, and each must be
     answered by parameters that never saw its day, or be NaN."""
     fit: Callable[[Inputs], Fitted] | None = None
-    level: Fallback = Fallback.NONE
-    """The level of fallback when this is the best member left."""
+    fallback: Fallback = Fallback.NONE
+    """The forecast's fallback when this is the best member left."""
 
     @property
     def needs(self) -> str:
-        return "recent measurements" if self.level is Fallback.HISTORY else "weather forecast"
+        return "recent measurements" if self.fallback is Fallback.HISTORY else "weather forecast"

@@ -27,4 +27,4 @@ def predict(inputs: Inputs, fitted: Fitted, rows: slice, held_out: bool) -> Pred
     return Prediction((physical * hourly)[rows])
 
 
-METHOD = Method(predict, level=Fallback.PHYSICAL)
+METHOD = Method(predict, fallback=Fallback.PHYSICAL)

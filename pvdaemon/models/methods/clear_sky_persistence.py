@@ -22,4 +22,4 @@ def predict(inputs: Inputs, fitted: Fitted, rows: slice, held_out: bool) -> Pred
     return Prediction((as_known(inputs, latest(index, WITHIN_DAYS)) * inputs.clear_kw)[rows])
 
 
-METHOD = Method(predict, level=Fallback.HISTORY)
+METHOD = Method(predict, fallback=Fallback.HISTORY)

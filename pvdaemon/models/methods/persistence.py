@@ -18,4 +18,4 @@ def predict(inputs: Inputs, fitted: Fitted, rows: slice, held_out: bool) -> Pred
     )
 
 
-METHOD = Method(predict, level=Fallback.HISTORY)
+METHOD = Method(predict, fallback=Fallback.HISTORY)

@@ -14,4 +14,4 @@ def predict(inputs: Inputs, fitted: Fitted, rows: slice, held_out: bool) -> Pred
     return Prediction(inputs.physical_kw[rows])
 
 
-METHOD = Method(predict, level=Fallback.PHYSICAL)
+METHOD = Method(predict, fallback=Fallback.PHYSICAL)
