@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -53,11 +54,12 @@ class _Members:
         """Why each member that has no daylight hour of a lead is absent from it."""
         rows, part = self.rows_of(lead_days)
         sun_up = self.inputs.sky.sun_up[rows]
-        return dict(self.stood_aside) | {
-            name: f"no {method_named(name).needs} for these hours"
-            for name, member in self.predictions.items()
-            if sun_up.any() and np.isnan(member.power_kw[part][sun_up]).all()
-        }
+        if not sun_up.any() or not self.predictions:
+            return dict(self.stood_aside)
+        gaps = np.isnan([member.power_kw[part] for member in self.predictions.values()])
+        absent = compress(self.predictions, gaps[:, sun_up].all(axis=1))
+        why = {name: f"no {method_named(name).needs} for these hours" for name in absent}
+        return {**self.stood_aside, **why}
 
 
 @dataclass(frozen=True)
@@ -177,6 +179,9 @@ def _tables(day: _Day, decimals: int) -> tuple[dict[str, Hourly], dict[str, floa
     def rounded(values: Floats) -> Floats:
         return np.minimum(np.round(values, decimals), inputs.limit_kw) + 0.0  # never -0.0
 
+    def all_rounded(columns: Mapping[str, Floats]) -> dict[str, Floats]:
+        return dict(zip(columns, rounded(np.array(list(columns.values()))), strict=True))
+
     levels = inputs.settings.quantiles
     names = tuple(quantile_name(level) for level in levels)
     hourly, daily = calibrated(mix, day.evidence)
@@ -197,8 +202,9 @@ def _tables(day: _Day, decimals: int) -> tuple[dict[str, Hourly], dict[str, floa
         **day.basis,
     }
     columns = {
-        "power": {BLEND: power}
-        | {n: rounded(_snowed_on(n, m.power_kw[part], cover)) for n, m in present.items()},
+        "power": all_rounded(
+            {BLEND: power} | {n: _snowed_on(n, m.power_kw[part], cover) for n, m in present.items()}
+        ),
         "quantiles": dict(zip(names, quantiles.T, strict=True)),
         "basis": {
             "daylight": inputs.sky.elevation[rows] > 5,
@@ -206,7 +212,7 @@ def _tables(day: _Day, decimals: int) -> tuple[dict[str, Hourly], dict[str, floa
             "derating": mix.derating,
             SNOW_COVER: np.round(cover, 2),
             "size": np.full(len(power), float(f"{inputs.scale:.5g}")),
-            **{name: rounded(values) for name, values in kilowatts.items()},
+            **all_rounded(kilowatts),
         },
         "irradiance": {
             name: np.round(member.poa_global[part], 2)

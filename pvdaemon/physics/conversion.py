@@ -18,7 +18,11 @@ USUAL_TEMP_AIR = 15.0
 
 def _array_kw(site: Site, planes: Sequence[Floats], temp_air: Floats | None) -> list[Floats]:
     """Each array's AC power in kW, before any inverter's limit."""
-    air = USUAL_TEMP_AIR if temp_air is None else np.nan_to_num(temp_air, nan=USUAL_TEMP_AIR)
+    air = (
+        USUAL_TEMP_AIR
+        if temp_air is None
+        else np.where(np.isnan(temp_air), USUAL_TEMP_AIR, temp_air)
+    )
     dc_kw = [
         pvlib.pvsystem.pvwatts_dc(
             poa,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -35,26 +35,43 @@ class Sky:
     def __getitem__(self, rows: slice | Mask | Ints) -> Sky:
         return Sky(*(getattr(self, field.name)[rows] for field in fields(self)))
 
-    @property
+    @cached_property
     def elevation(self) -> Floats:
-        """At the middle of the hour."""
+        """The sun's, in degrees at the middle of the hour."""
         return 90 - self.zenith[:, 1]
 
-    @property
+    @cached_property
     def sun_up(self) -> Mask:
         """The sun is above the horizon at some instant. Other hours are night."""
-        return np.asarray((self.zenith < 90).any(axis=1))
+        return hourly_mean(self.zenith < 90) > 0
 
-    @property
+    @cached_property
+    def daylight(self) -> Sky:
+        """The hours with `sun_up`."""
+        return self[np.flatnonzero(self.sun_up)]
+
+    @cached_property
+    def towards_sun(self) -> tuple[Floats, Floats, Floats]:
+        """The unit vector to the sun at each instant: its parts to the east, the north and up."""
+        zenith, azimuth = np.radians(self.zenith), np.radians(self.azimuth)
+        flat = np.sin(zenith)
+        return flat * np.sin(azimuth), flat * np.cos(azimuth), np.cos(zenith)
+
+    @cached_property
     def clear_ghi(self) -> Floats:
-        return self.ghi.mean(axis=1)
+        """Each hour's mean horizontal irradiance without cloud, in W/m²."""
+        return hourly_mean(self.ghi)
 
-    @property
+    @cached_property
     def extraterrestrial_ghi(self) -> Floats:
-        return (self.dni_extra * np.maximum(np.cos(np.radians(self.zenith)), 0)).mean(axis=1)
+        """Each hour's mean horizontal irradiance above the atmosphere, in W/m²."""
+        lit, result = self.daylight, np.zeros(len(self.hours))
+        result[self.sun_up] = hourly_mean(lit.dni_extra * np.maximum(lit.towards_sun[2], 0))
+        return result
 
-    @property
+    @cached_property
     def day_of_year(self) -> Floats:
+        """Of each hour's start in UTC, from 1, with the day's fraction."""
         return _day_of_year(self.hours)
 
     @property
@@ -63,9 +80,17 @@ class Sky:
         return np.degrees(pvlib.solarposition.declination_cooper69(self.day_of_year))
 
 
+def hourly_mean(instants: Floats | Mask) -> Floats:
+    """Each row's mean. Adding whole columns is much faster than reducing such short rows."""
+    return sum(instants.T[1:], instants[:, 0] * 1.0) / instants.shape[1]
+
+
 def _day_of_year(hours: Ints) -> Floats:
-    stamps = hours.astype("datetime64[h]")
-    return 1 + (stamps - stamps.astype("datetime64[Y]")).astype(np.float64) / 24
+    if not len(hours):
+        return np.empty(0)
+    first, last = np.array([hours.min(), hours.max()], "datetime64[h]").astype("datetime64[Y]")
+    new_years = np.arange(first, last + 1).astype("datetime64[h]").astype(np.int64)
+    return 1 + (hours - new_years[np.searchsorted(new_years, hours, side="right") - 1]) / 24
 
 
 @lru_cache(maxsize=4096)
@@ -88,47 +113,73 @@ def sky_over(site: Site, start: int, end: int) -> Sky:
     altitude = _mapped_altitude(*place) if site.altitude is None else site.altitude
     first, end = start // BLOCK_HOURS, max(start, end)
     blocks = [_block(place, altitude, n) for n in range(first, end // BLOCK_HOURS + 1)]
-    whole = Sky(*(np.concatenate([getattr(b, f.name) for b in blocks]) for f in fields(Sky)))
-    return whole[start - first * BLOCK_HOURS : end - first * BLOCK_HOURS]
+    rows = slice(start - first * BLOCK_HOURS, end - first * BLOCK_HOURS)
+    return Sky(*(np.concatenate([getattr(b, f.name) for b in blocks])[rows] for f in fields(Sky)))
 
 
-@lru_cache(maxsize=256)
-def _sun_over_greenwich(block: int) -> tuple[Floats, Floats]:
-    """The hour angle and declination at each instant, which all sites share.
+@dataclass(frozen=True)
+class _Sun:
+    """What all sites share of one block, with one row an hour and one column an instant."""
 
-    Apart from the Earth's steady turn both change slowly, so the SPA runs once a day.
-    """
+    hour_angle: Floats
+    """At Greenwich, in degrees."""
+    equatorial: Floats
+    """The unit vector to the sun, shaped (3, hours, instants): to Greenwich, west and the pole."""
+    dni_extra: Floats
+    months: Floats
+    """Shaped (hours, 12): the weights that interpolate a monthly climatology."""
+
+
+@lru_cache(maxsize=96)
+def _sun(block: int) -> _Sun:
+    """The sun in one block. Apart from the Earth's turn it moves slowly, so the SPA runs daily."""
+    hours = block * BLOCK_HOURS + np.arange(BLOCK_HOURS)
     days = (block * BLOCK_HOURS + np.arange(0, BLOCK_HOURS + 1, 24)) * 3600.0
     sidereal, ascension, declination = spa.solar_position(days, 0, 0, 0, 0, 0, 69, 0, sst=True)
-    seconds = (block * BLOCK_HOURS + np.arange(BLOCK_HOURS))[:, None] * 3600 + INSTANTS
-    at_midnight = np.interp(seconds, days, (sidereal - ascension) % 360)
-    return at_midnight + seconds % 86_400 / 240, np.interp(seconds, days, declination)
+    seconds = hours[:, None] * 3600 + INSTANTS
+    hour_angle = np.interp(seconds, days, (sidereal - ascension) % 360) + seconds % 86_400 / 240
+    turn, north = np.radians(hour_angle), np.radians(np.interp(seconds, days, declination))
+    vector = np.array([np.cos(north) * np.cos(turn), np.cos(north) * np.sin(turn), np.sin(north)])
+    day, mid_months = _day_of_year(hours), (np.arange(12) + 0.5) * 365.25 / 12
+    months = np.column_stack([np.interp(day, mid_months, m, period=365.25) for m in np.eye(12)])
+    dni_extra = np.broadcast_to(pvlib.irradiance.get_extra_radiation(day)[:, None], seconds.shape)
+    return _Sun(hour_angle, vector, dni_extra, months)
 
 
 @lru_cache(maxsize=64)
 def _block(place: tuple[float, float], altitude: float, number: int) -> Sky:
-    """Fixed blocks make an hour's values the same in any span, and serve the mornings after."""
-    hours = np.arange(number * BLOCK_HOURS, (number + 1) * BLOCK_HOURS)
-    pressure = pvlib.atmosphere.alt2pres(altitude)
-    greenwich, declination = _sun_over_greenwich(number)
-    latitude, hour_angle = place[0], greenwich + place[1]
-    # The steps of pvlib's SPA that depend on the place, less parallax, which is under 0.003°.
-    elevation = spa.topocentric_elevation_angle_without_atmosphere(
-        latitude, declination, hour_angle
+    """The sky in one block. Fixed blocks give an hour the same values in any span, and recur."""
+    sun, pressure = _sun(number), pvlib.atmosphere.alt2pres(altitude)
+    # The part of pvlib's SPA that depends on the place, as a rotation. Parallax is under 0.003°.
+    (cos_north, cos_east), (sin_north, sin_east) = (
+        np.cos(np.radians(place)),
+        np.sin(np.radians(place)),
     )
-    refraction = spa.atmospheric_refraction_correction(pressure / 100, 12, elevation, 0.5667)
-    zenith = 90 - elevation - refraction
-    azimuth = (spa.topocentric_astronomers_azimuth(hour_angle, declination, latitude) + 180) % 360
-    solar_time = hour_angle / 15 + 12
+    greenwich, westward, pole = sun.equatorial
+    meridian = cos_east * greenwich - sin_east * westward
+    west, south = (
+        sin_east * greenwich + cos_east * westward,
+        sin_north * meridian - cos_north * pole,
+    )
+    elevation = np.degrees(np.arcsin(np.clip(cos_north * meridian + sin_north * pole, -1, 1)))
+    azimuth = np.degrees(np.arctan2(west, south)) + 180
 
-    day = _day_of_year(hours)
-    mid_months = (np.arange(12) + 0.5) * 365.25 / 12
-    turbidity = np.interp(day, mid_months, _monthly_turbidity(*place), period=365.25)[:, None]
-    dni_extra = np.broadcast_to(pvlib.irradiance.get_extra_radiation(day)[:, None], zenith.shape)
+    zenith, near = 90 - elevation, elevation > -1
+    zenith[near] -= spa.atmospheric_refraction_correction(
+        pressure / 100, 12, elevation[near], 0.5667
+    )
+    up = zenith <= 90
+    turbidity = np.broadcast_to((sun.months @ _monthly_turbidity(*place))[:, None], up.shape)
     airmass = pvlib.atmosphere.get_absolute_airmass(
-        pvlib.atmosphere.get_relative_airmass(zenith), pressure
+        pvlib.atmosphere.get_relative_airmass(zenith[up]), pressure
     )
     with np.errstate(divide="ignore", invalid="ignore"):
-        clear = pvlib.clearsky.ineichen(zenith, airmass, turbidity, altitude, dni_extra)
-    ghi, dni, dhi = (np.nan_to_num(clear[name]) for name in ("ghi", "dni", "dhi"))
-    return Sky(hours, solar_time[:, 1] % 24, zenith, azimuth, dni_extra, ghi, dni, dhi)
+        clear = pvlib.clearsky.ineichen(
+            zenith[up], airmass, turbidity[up], altitude, sun.dni_extra[up]
+        )
+    ghi, dni, dhi = light = np.zeros((3, *up.shape))
+    for table, name in zip(light, ("ghi", "dni", "dhi"), strict=True):
+        table[up] = np.fmax(clear[name], 0)
+    solar_time = ((sun.hour_angle[:, 1] + place[1]) / 15 + 12) % 24
+    hours = np.arange(number * BLOCK_HOURS, (number + 1) * BLOCK_HOURS)
+    return Sky(hours, solar_time, zenith, azimuth, sun.dni_extra, ghi, dni, dhi)

@@ -58,6 +58,6 @@ def snow_cover(
     loss = sliding * SLIDE_PER_HOUR * max(np.sin(np.radians(tilt)), 0.1)
     change = np.where((snow_depth < 0.5) & (gain == 0), -1, gain - loss)
     covered = 0.0
-    for hour, step in enumerate(change.tolist()):
-        cover[hour] = covered = min(max(covered + step, 0.0), 1.0)
+    for hour, more in enumerate(change.tolist()):
+        cover[hour] = covered = min(max(covered + more, 0.0), 1.0)
     return cover

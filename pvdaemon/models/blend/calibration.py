@@ -10,8 +10,10 @@ from pvdaemon.hourly import Floats
 RAW_BAND = ("raw_p10", "raw_p50", "raw_p90")
 """The columns of `Forecast.basis` that hold the band before calibration."""
 MISS = 0.1
+"""The share of outcomes that belongs on each side of the band."""
 LIMITS = 0.3, 4.0
-_NORMAL_DRAWS = np.linspace(0.005, 0.995, 100)
+_NORMAL_SCORES = ndtri(np.linspace(0.005, 0.995, 100)) / ndtri(1 - MISS)
+"""Outcomes' distances from the median for which a band is just right."""
 
 
 def stretch(
@@ -23,19 +25,19 @@ def stretch(
     of the outcomes' distances from P50, in units of the band. The prior joins them as outcomes of
     total weight `prior_weight` for which its factors are just right.
     """
-    usable = ~np.isnan(measured + band.sum(axis=1))
+    usable = ~np.isnan(measured + band[:, 0] + band[:, 1] + band[:, 2])
     low, median, high = band[usable].T
     error, floor = measured[usable] - median, 0.02 * (high - low) + 1e-12
-    weights = np.r_[weight[usable], np.full(len(_NORMAL_DRAWS), prior_weight / len(_NORMAL_DRAWS))]
+    assumed = np.full(len(_NORMAL_SCORES), prior_weight / len(_NORMAL_SCORES))
+    weights = np.concatenate([weight[usable], assumed])
     factors = []
     sides = -error / np.maximum(median - low, floor), error / np.maximum(high - median, floor)
     for distance, factor in zip(sides, prior, strict=True):
-        scores = np.r_[distance, factor * ndtri(_NORMAL_DRAWS) / ndtri(1 - MISS)]
+        scores = np.concatenate([distance, factor * _NORMAL_SCORES])
         order = np.argsort(scores)
-        below = np.cumsum(weights[order]) - weights[order] / 2
-        factors.append(
-            float(np.clip(np.interp((1 - MISS) * weights.sum(), below, scores[order]), *LIMITS))
-        )
+        total = (ordered := weights[order]).cumsum()
+        found = float(np.interp((1 - MISS) * total[-1], total - ordered / 2, scores[order]))
+        factors.append(min(max(found, LIMITS[0]), LIMITS[1]))
     return factors[0], factors[1]
 
 

@@ -123,7 +123,7 @@ def summed_products(inputs: Inputs, columns_kw: Floats, weight: Floats) -> tuple
     The rows are the grid's first. Daylight hours count where every column has a value.
     """
     rows = slice(len(columns_kw))
-    usable = inputs.sky.sun_up[rows] & ~np.isnan(columns_kw.sum(axis=1))
+    usable = inputs.sky.sun_up[rows] & ~np.isnan(columns_kw @ np.ones(columns_kw.shape[1]))
     weight = weight[rows][usable]
     products = error_products(columns_kw[usable] / inputs.capacity_kw, weight)
     return products, float(weight.sum()) / HOURS_A_DAY
@@ -147,7 +147,7 @@ def fit_stretches(
         measured_kw[lit], band_kw[lit], weight[lit], prior[0], HOURS_A_DAY * STRETCH_PRIOR_DAYS
     )
     power = np.where(sky.sun_up[rows, None], np.column_stack([measured_kw, mean_kw, band_kw]), 0)
-    energy = power.reshape(-1, 24, 5).sum(axis=1)
+    energy = np.ones(24) @ power.reshape(-1, 24, 5)
     days = energy_quantiles(energy[:, 1], energy[:, 2:], 1)
     days[days[:, 2] <= 0] = np.nan
     return hourly, stretch(energy[:, 0], days, weight[::24], prior[1], 2 * STRETCH_PRIOR_DAYS)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -51,6 +52,7 @@ class Mix:
         return Fallback(int(self.tiers.max()))
 
 
+@cache
 def fallback_of(member: str) -> Fallback:
     """A forecast's fallback when this is its best member."""
     return method_named(member).fallback
@@ -71,13 +73,15 @@ def mix_members(
     weights = np.zeros(table.shape)
     tiers = np.where(sun_up, float(Fallback.CLEAR_SKY), 0)
     codes = present @ (1 << np.arange(len(names)))
-    for code in np.unique(codes[codes > 0]):
+    for code in set(codes.tolist()) - {0}:
         hours = codes == code
         chosen = np.flatnonzero(present[hours][0])
-        weights[np.ix_(hours, chosen)] = evidence.weights([names[i] for i in chosen])
+        weights[np.flatnonzero(hours)[:, None], chosen] = evidence.weights(
+            [names[i] for i in chosen]
+        )
         tiers[hours] = min(fallback_of(names[i]) for i in chosen)
     power = np.where(
-        codes > 0, (weights * np.nan_to_num(table)).sum(axis=1), TYPICAL_INDEX * clear_kw
+        codes > 0, np.where(present, weights * table, 0).sum(axis=1), TYPICAL_INDEX * clear_kw
     )
     power = np.minimum(power, inputs.limit_kw)
 

@@ -29,6 +29,7 @@ __all__ = [
     "stretched",
 ]
 
+_TO_SLOPES = np.gradient(np.eye(len(LEVELS)), ndtri(LEVELS), axis=1)
 _DRAWS = 50
 _TO_DRAWS = at_levels(np.eye(len(LEVELS)), (np.arange(_DRAWS) + 0.5) / _DRAWS)
 
@@ -74,7 +75,7 @@ def recentred(quantiles: Floats, mean: Floats) -> Floats:
 
     A shift alone would drag the tight cluster of clear-sky outcomes along with the cloudy tail.
     """
-    spacing = np.gradient(quantiles, ndtri(LEVELS), axis=1) + 1e-12
+    spacing = quantiles @ _TO_SLOPES + 1e-12
     move = (1 + spacing / expected_value(spacing)[:, None]) / 2
     moved = quantiles + (mean - expected_value(quantiles))[:, None] * move
     return np.sort(np.maximum(moved, 0), axis=1)

@@ -58,5 +58,5 @@ def best_weights(names: Sequence[str], products: Floats, days: float) -> Floats:
     target = np.linalg.solve(factor, ridge * usual)
     # A heavy extra row holds the sum at one.
     heavy = 1e3
-    weights, _ = nnls(np.vstack([factor.T, np.full(len(names), heavy)]), np.r_[target, heavy])
+    weights, _ = nnls(np.vstack([factor.T, np.full(len(names), heavy)]), np.append(target, heavy))
     return weights / weights.sum()

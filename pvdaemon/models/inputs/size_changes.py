@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ BEFORE_DAYS, AFTER_DAYS = 24, 14
 """A change that is over within `AFTER_DAYS` was weather, snow or an outage, and is forgotten."""
 SNOW_DAYS = 10
 """In frost a loss may be snow, and must last this long."""
-SMALLEST = np.log(1.15)
+SMALLEST = math.log(1.15)
 THRESHOLD = 3.5
 """In standard errors."""
 SHARED_ERROR = 0.15
@@ -33,10 +34,11 @@ class Days:
     def centre(self, days: slice) -> float:
         """The weighted median of the ratio, refined by the mean of what lies near it."""
         values, weight = self.ratio[days], self.weight[days]
-        order = np.argsort(values)
-        total = np.cumsum(weight[order])
-        median = values[order[np.searchsorted(total, total[-1] / 2)]]
-        return float(median + np.clip(values - median, -0.15, 0.15) @ weight / total[-1])
+        order = values.argsort()
+        total = weight[order].cumsum()
+        median = values[order[total.searchsorted(total[-1] / 2)]]
+        near = np.minimum(np.maximum(values - median, -0.15), 0.15)
+        return float(median + near @ weight / total[-1])
 
 
 def find_changes(days: Days) -> list[tuple[int, float]]:
@@ -72,10 +74,10 @@ def _change_at(days: Days, first: int, since: int) -> tuple[float, float] | None
     """The squared error that a change on this day explains, and its log factor, if proven."""
     before = slice(max(since, first - BEFORE_DAYS), first)
     after = slice(first, first + AFTER_DAYS)
-    peaks, was = days.peak[after], np.sort(days.peak[before])
+    peaks, was = sorted(days.peak[after].tolist()), sorted(days.peak[before].tolist())
     # Cheap and strict: the best hours must pass what the plant could do, or stay well below it.
-    gained = np.partition(peaks, -2)[-2] - was[-2]
-    lost = was[len(was) * 3 // 4] - peaks.max()
+    gained = peaks[-2] - was[-2]
+    lost = was[len(was) * 3 // 4] - peaks[-1]
     if max(gained, lost) < SMALLEST / 2:
         return None
     sign, moved = (1, gained) if gained > lost else (-1, lost)
@@ -84,6 +86,8 @@ def _change_at(days: Days, first: int, since: int) -> tuple[float, float] | None
         return None
 
     usual, new, weight = days.centre(before), days.centre(after), days.weight[after]
+    if sign * (new - usual) < SMALLEST:
+        return None
     # Measured from the last week too, or a seasonal drift would pass for a change.
     jump = min(sign * (new - usual), sign * (new - days.centre(slice(first - 7, first))))
     if jump < SMALLEST or moved < jump / 2:

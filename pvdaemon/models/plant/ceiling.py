@@ -122,7 +122,7 @@ def _by_light(inputs: Inputs, latest: slice) -> Floats:
     The plant is taken at the largest of its nameplate, its effective size and its latest output.
     """
     sky, site = inputs.sky, inputs.site
-    light = (CLOUD_ENHANCEMENT * (sky.dni + sky.dhi).max(axis=1) + TWILIGHT) / 1000
+    light = (CLOUD_ENHANCEMENT * np.maximum.reduce(tuple((sky.dni + sky.dhi).T)) + TWILIGHT) / 1000
     shown = np.fmax.reduce(inputs.observed_kw[latest] / light[latest], initial=0) / site.nominal_kw
     per_kw = max(1, inputs.scale, shown) * light * sky.sun_up
     return np.sum([np.minimum(a.dc_kw * per_kw, a.ac_limit_kw or np.inf) for a in site.arrays], 0)
