@@ -32,8 +32,8 @@ GAIN = SHARE | {"thresholds": steps("red", (0, "green"))}
 AGE = {"unit": "s", "decimals": 0}
 STATE = {"mappings": words(("on time", "green"), ("stopped", "red"))}
 DASHED = {"color": fixed("text"), "custom.lineStyle": {"fill": "dash", "dash": [6, 6]}}
-LOOKS = {
-    "Update": FORECAST_AND_MEASURED["Forecast"],
+FORECAST = FORECAST_AND_MEASURED["Forecast"]
+METER = {
     "Measured": FORECAST_AND_MEASURED["Measured"],
     "Measured, hourly": {"color": fixed("light-blue")},
 }
@@ -56,7 +56,7 @@ def _charts() -> tuple[Json, Json, Json]:
         ),
         quarters,
         hours,
-        overrides=LOOKS | BAND | {"Scheduled": DASHED},
+        overrides=METER | {"Update": FORECAST, "Scheduled": DASHED} | BAND,
         **POWER,
     )
     earlier = chart(
@@ -68,7 +68,7 @@ def _charts() -> tuple[Json, Json, Json]:
         ),
         quarters,
         hours,
-        overrides={name: look for name, look in LOOKS.items() if name != "Update"},
+        overrides=METER,
         **POWER,
     )
     names = {"power_kw": "Forecast", "p10": "P10", "p90": "P90"}
@@ -77,20 +77,19 @@ def _charts() -> tuple[Json, Json, Json]:
         "The newest scheduled forecast in quarter hours. Needs influxdb.quarter_hours.",
         influxql(newest("pv_forecast_15m", names, "15m")),
         quarters,
-        overrides=FORECAST_AND_MEASURED | BAND,
-        unit="kwatt",
-        custom={"insertNulls": 900_000},
+        hours,
+        overrides=METER | {"Forecast": FORECAST} | BAND,
+        **POWER,
     )
     return updates, earlier, scheduled
 
 
 def intraday() -> Json:
-    def at_an_hour(reference: str) -> str:
-        return f'pvdaemon_intraday_skill_ratio{{lead_minutes="60", {_skill(reference)}}}'
+    def at_an_hour(reference: str, sites: str = "") -> str:
+        return f'pvdaemon_intraday_skill_ratio{{{sites}lead_minutes="60", {_skill(reference)}}}'
 
     def hour_ahead(reference: str) -> str:
-        labels = f'lead_minutes="60", {_skill(reference)}'
-        return f"max({of_site('intraday_skill_ratio', labels)})"
+        return "max(" + at_an_hour(reference, 'site="$site", ') + ")"
 
     headline = [
         stat(
