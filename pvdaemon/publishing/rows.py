@@ -28,14 +28,14 @@ def absences(forecast: Forecast) -> list[str]:
                 leads_of.setdefault((name, reason), []).append(lead)
     alike: dict[tuple[str, str], list[str]] = {}
     for (name, reason), leads in leads_of.items():
-        alike.setdefault((_listed(leads), reason), []).append(name)
+        alike.setdefault((listed_leads(leads), reason), []).append(name)
     return [f"Without {', '.join(names)} at {at}: {why}" for (at, why), names in alike.items()]
 
 
-def _listed(leads: Sequence[int]) -> str:
+def listed_leads(leads: Sequence[int]) -> str:
     """Ascending leads in words.
 
-    >>> _listed([3]), _listed([2, 3, 4]), _listed([0, 5])
+    >>> listed_leads([3]), listed_leads([2, 3, 4]), listed_leads([0, 5])
     ('lead 3', 'leads 2 to 4', 'leads 0, 5')
     """
     if len(leads) > 2 and leads[-1] - leads[0] == len(leads) - 1:
@@ -67,3 +67,6 @@ def write_csv(file: TextIO, rows: Iterable[dict[str, Any]], quantiles: Sequence[
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(columns)
     writer.writerows([row.get(name) for name in columns] for row in rows)
+
+
+_listed = listed_leads

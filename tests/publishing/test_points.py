@@ -3,11 +3,14 @@ from datetime import time
 import numpy as np
 import pytest
 
+from pvdaemon.cycle.publish import publish, score
 from pvdaemon.forecast import Fallback
 from pvdaemon.hourly import Hourly
 from pvdaemon.publishing import points
+from pvdaemon.store import Store
+from pvdaemon.timeline import local_instant
 from tests.support.outputs import flat_update, long_forecast, with_quarters
-from tests.support.record import TODAY, bell, make_forecast, make_settings
+from tests.support.record import TODAY, bell, days_ago, make_forecast, make_settings
 
 SITE = make_settings("unused").sites[0]
 NOON = 1_718_186_400
@@ -48,6 +51,26 @@ def test_measured_quarters_stay_out_of_the_hourly_points():
         f"pv_measured_15m,site=roof power_kw=5.0,flags=0i {NOON + 3600}",
     ]
     assert points.quarter_measured_lines("roof", hourly) == []
+
+
+@pytest.mark.parametrize(
+    ("quarter_hours", "minutes", "added"),
+    [
+        (False, None, set()),
+        (True, None, {"pv_forecast_15m", "pv_measured_15m"}),
+        (False, 15, {"pv_intraday_skill"}),
+    ],
+)
+def test_new_measurements_are_queued_only_by_their_setting(tmp_path, quarter_hours, minutes, added):
+    influxdb = {"url": "http://127.0.0.1:9", "database": "pv", "quarter_hours": quarter_hours}
+    settings = make_settings(tmp_path, influxdb=influxdb, schedule={"intraday_minutes": minutes})
+    with Store(tmp_path, durable=False) as store:
+        store.measurements.replace("roof", with_quarters(bell(SITE.zone, days_ago(2), 2)))
+        store.updates.add(flat_update(SITE, time(12), 3, days_ago(1)))
+        publish(settings, store, make_forecast(SITE, days_ago(1)))
+        score(settings, store, SITE, local_instant(TODAY, time(9), SITE.zone))
+        queued = {line.partition(",")[0] for line in store.outbox.next(10_000).lines}
+    assert queued == {"pv_forecast", "pv_energy", "pv_weight", "pv_measured", "pv_skill"} | added
 
 
 def test_a_real_influxdb_takes_them_and_updates_stay_four_series(influx):
