@@ -12,7 +12,6 @@ import sys
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-FOLDER, PORT = Path(sys.argv[1]), int(sys.argv[2])
 LOOPBACK = ("127.0.0.1", "::1", "localhost")
 INTEGRATIONS = ("homeassistant", "http", "recorder", "api", "config", "sensor", "energy")
 
@@ -115,5 +114,7 @@ async def main():
     await hass.async_stop()
 
 
-sys.addaudithook(keep_to_loopback)
-asyncio.run(main())
+if __name__ == "__main__":
+    FOLDER, PORT = Path(sys.argv[1]), int(sys.argv[2])
+    sys.addaudithook(keep_to_loopback)
+    asyncio.run(main())

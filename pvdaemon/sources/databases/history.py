@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,7 +17,7 @@ from pvdaemon.sources.contract import Batch, Request
 from pvdaemon.sources.plausibility import check_units
 from pvdaemon.sources.resampling import HOUR, REACH_AHEAD, REACH_BACK
 from pvdaemon.sources.strays import YEAR
-from pvdaemon.timeline import day_start, hour_of, instant_of, iso
+from pvdaemon.timeline import day_start, hour_of, instant_of
 
 log = structlog.get_logger(__name__)
 
@@ -74,7 +75,8 @@ def read_history(source: Database, reader: Reader, request: Request) -> Iterator
         # A cursor from the future, after a wrong clock, must not hide a later downtime.
         until = min(cursor["until"], hour_of(request.now)) if request.live else cursor["until"]
         start = max(first, min(until, hour_of(request.now)) - 24 * source.recheck_days)
-        yield from _batches(reader, request, start, {"from": cursor["from"], "until": until})
+        kept = {key: cursor[key] for key in ("from", "notes") if key in cursor}
+        yield from _batches(reader, request, start, {**kept, "until": until})
         _warn_of_silence(reader, source)
     else:
         batches = _batches(reader, request, first, {"from": first, "until": first})
@@ -109,21 +111,28 @@ def _first_read(batches: Iterator[Batch], reader: Reader, source: Database) -> I
     Without any there is no cursor either, so that history which is imported later is still found.
     """
     held: list[Batch] = []
+    notes: list[str] = []
     for batch in batches:
         if held and not len(batch.values):
             held[-1] = replace(held[-1], cursor=batch.cursor)
         elif len(batch.values):
             if held and batch.values.start - held[-1].values.end > YEAR / HOUR:
-                at = iso(instant_of(held[0].values.start))
-                log.warning("readings far before the rest are left out", source=source.url, at=at)
+                stray, true = (instant_of(b.values.start).date() for b in (held[0], batch))
+                notes = [
+                    f"Readings of {stray} lie over a year before the rest, and are left out. "
+                    f"Set since = {true} to end this note."
+                ]
+                log.warning(notes[0], source=source.url)
                 held.clear()
             held.append(batch)
             if sum((~np.isnan(b.values.values)).any(axis=1).sum() for b in held) > FEW_HOURS:
                 break
     if held:
         check_units([batch.values for batch in held], source.url)
-        yield from held
-        yield from batches
+        for batch in chain(held, batches):
+            yield (
+                replace(batch, cursor={**(batch.cursor or {}), "notes": notes}) if notes else batch
+            )
         _warn_of_silence(reader, source)
     elif silent := _silent_parts(reader):
         raise InputError(

@@ -10,11 +10,11 @@ import numpy as np
 from pvdaemon.config.databases import HomeAssistantSource, listed
 from pvdaemon.hourly import Floats, Hourly
 from pvdaemon.sources.contract import Batch, Request
+from pvdaemon.sources.databases.doubles import check_doubles
 from pvdaemon.sources.databases.history import Span, first_hour, read_history, summed
 from pvdaemon.sources.databases.home_assistant_api import HomeAssistant, Sensor, connected
 from pvdaemon.sources.databases.home_assistant_rows import Rows, hourly_means
 from pvdaemon.sources.resampling import HOUR, REACH_BACK
-from pvdaemon.sources.sums import check_parts
 from pvdaemon.timeline import hour_of
 
 HANDOVER_DAYS = 1
@@ -86,7 +86,8 @@ class _Reader:
                         if term.scale * reading.scale > 0:
                             added[device[-1]] = part
             if not self.request.recent:
-                check_parts(added, self.request.site, str(self.home))
+                counters = [name for name in added if self.sensors[column][name].counts]
+                check_doubles(added, counters, self.request.site, str(self.home))
             columns.append(summed(parts, span))
         return Hourly.layered(columns, span.low, span.high)
 

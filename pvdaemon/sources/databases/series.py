@@ -15,10 +15,11 @@ from pvdaemon.config.readings import Reading
 from pvdaemon.errors import InputError
 from pvdaemon.hourly import Floats, Hourly, Ints
 from pvdaemon.sources.contract import Request
+from pvdaemon.sources.databases.doubles import check_doubles
 from pvdaemon.sources.databases.history import Span, summed
 from pvdaemon.sources.databases.transfer import WindowTooLongError
 from pvdaemon.sources.resampling import HOUR, REACH_BACK, Channel, to_hourly
-from pvdaemon.sources.sums import check_parts, total_among
+from pvdaemon.sources.sums import total_among
 from pvdaemon.vocabulary import QUARTERS
 
 log = structlog.get_logger(__name__)
@@ -68,7 +69,9 @@ class SeriesReader:
     def hours(self, span: Span) -> Hourly:
         power: list[Hourly] = []
         added: dict[str, Hourly] = {}
+        counters: list[str] = []
         others: list[Channel] = []
+        sign = next((q.reading.scale for q in self.queries if q.column == "power_kw"), 1)
         for query in self.queries:
             brief = self.request.recent and not query.reading.cumulative
             seconds = span.seconds(POLL_REACH_BACK if brief else REACH_BACK)
@@ -80,11 +83,12 @@ class SeriesReader:
             for name in [query.name] if query.adds_all else found:
                 heard = bool(found) if query.adds_all else len(found[name].times) > 0
                 self.silent[name] = self.silent.get(name, True) and not heard
-            if query.reading.scale * self.queries[0].reading.scale > 0 or not power:
+            if query.reading.scale * sign > 0:
                 added |= parts
+                counters += parts if query.reading.cumulative else ()
             power += [self._all_found(query, parts, span)] if query.adds_all else parts.values()
         if not self.request.recent:
-            check_parts(added, self.request.site, self.source.url)
+            check_doubles(added, counters, self.request.site, self.source.url)
         rest = to_hourly(others, self.source, self.request.site, until=span.now)
         return Hourly.layered([summed(power, span), rest], span.low, span.high)
 

@@ -58,6 +58,26 @@ def test_a_total_is_pointed_out_and_never_added_to_its_parts(influx, telegraf):
         read(telegraf | {"tags": {"inverter": list(watts)}})
 
 
+@pytest.mark.parametrize(("other", "share"), [("dc", 1.04), ("total", 0.98)])
+def test_the_same_output_measured_twice_is_refused_and_twin_inverters_are_not(
+    influx, telegraf, other, share
+):
+    for name, watts in (("a", 4000), ("b", 4000), (other, round(4000 * share))):
+        influx.write(telegraf["database"], varying(f"modbus,inverter={name}", watts))
+    with pytest.raises(InputError, match=rf"inverter={other}\) looks like"):
+        read(telegraf | {"tags": {"inverter": ["a", other]}})
+    assert len(hours(read(telegraf | BOTH))) == 6
+
+
+def test_a_power_is_not_added_to_its_own_counter(influx, telegraf):
+    influx.write(
+        telegraf["database"], [f"modbus P=7000,E={7 * h} {T0 + 3600 * h}" for h in range(7)]
+    )
+    column = {"name": "P", "unit": "W", "add": {"name": "E", "unit": "kWh", "cumulative": True}}
+    with pytest.raises(InputError, match=r"modbus\.E looks like a counter"):
+        read(telegraf | {"columns": {"power_kw": column}})
+
+
 def test_fields_are_added_and_a_battery_elsewhere_is_subtracted(influx, telegraf):
     lines = steady(T0, 1000, field="L1") + steady(T0, 3000, field="L2")
     influx.write(telegraf["database"], lines + steady(T0, -2, "store", field="kw"))

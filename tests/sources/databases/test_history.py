@@ -1,7 +1,6 @@
 from datetime import timedelta
 
 import pytest
-from structlog.testing import capture_logs
 
 from pvdaemon.cycle.ingest import ingest
 from pvdaemon.errors import InputError
@@ -66,14 +65,31 @@ def test_an_expired_retention_changes_no_stored_hour(influx, telegraf, tmp_path)
         assert stored() == before
 
 
+def test_a_column_that_expires_before_the_others_keeps_its_hours(influx, telegraf, tmp_path):
+    database, at = telegraf["database"], NOON + timedelta(days=6)
+    for start in range(T0, T0 + 6 * DAY, DAY):
+        influx.write(database, rising(start, 240) + steady(start, 20, "air", 240, "T"))
+    columns = telegraf["columns"] | {"temp_air": {"measurement": "air", "name": "T"}}
+    site = make_site(measurements=telegraf | {"since": "2024-06-20", "columns": columns})
+    with Store(tmp_path) as store:
+        ingest(site, store, at)
+        influx.query(f"DELETE FROM air WHERE time < {T0 + 5 * DAY}s", database)
+        influx.write(database, rising(T0 + 6 * DAY, 240))
+        assert ingest(site, store, at + timedelta(hours=20)) == {}
+        stored = store.measurements.read(site.id, T0 // 3600, T0 // 3600 + 144)
+    assert list(by_hour(stored, "temp_air").values()) == [20] * 24
+
+
 def test_stray_stamps_are_left_out_and_hide_no_wrong_unit(influx, telegraf):
     strays = [f"modbus,host=a P=5i {at}" for at in (0, 946684800, 4102444800)]
     strays += steady(T0 - 500 * DAY, 500)
     influx.write(telegraf["database"], strays + steady(T0, 3000, minutes=240))
     settings = telegraf | {"since": "2023-01-01", "window_hours": 744}
-    with capture_logs() as logs:
-        assert list(hours(read(settings))) == [f"2024-06-21T{h}" for h in range(10, 14)]
-    assert logs[0]["at"] == "2023-02-07T10:00:00Z"
+    found = read(settings)
+    assert list(hours(found)) == [f"2024-06-21T{h}" for h in range(10, 14)]
+    (note,) = read(settings, cursor=found[-1].cursor)[-1].cursor["notes"]
+    assert "2023-02-07" in note and "since = 2024-06-21" in note
+    assert "notes" not in read(settings | {"since": "2024-06-21"})[-1].cursor
     with pytest.raises(InputError, match=r"columns.temp_air.unit"):
         read(settings | {"columns": {"temp_air": "P"}})
 
