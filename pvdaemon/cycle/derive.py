@@ -69,7 +69,7 @@ def derive(
     if supply.feed:
         for span in spans:
             _derive_weather(store, supply.feed, editions, span, tally)
-    elif recent and spans and all(first >= today for _, first, _ in spans):
+    elif recent and spans and min(unflagged or today, *(span[1] for span in spans)) >= today:
         for _, first, end in spans:
             store.measurements.replace(site.id, _readings(store, site, editions, first, end))
             unflagged = min(first, unflagged or first)

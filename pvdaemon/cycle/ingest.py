@@ -117,9 +117,8 @@ def _failure_of(
 
 def _read_own(store: Store, supply: Supply, read: Reader, request: Request) -> None:
     try:
-        noted = store.editions.derivation(supply.key)
-        # Flags that are owed wait for the new readings, which need the same days flagged.
-        bring_up_to_date(store, supply, request.now, recent=noted is not None)
+        # Flags that are owed come with the new readings, which need the same days flagged.
+        bring_up_to_date(store, supply, request.now, recent=True)
         cursor = store.cursors.get(supply.key, supply.cursor_settings)
         try:
             _drain(store, supply, read, replace(request, cursor=cursor))

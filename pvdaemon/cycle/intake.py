@@ -19,6 +19,7 @@ from pvdaemon.store import Store
 from pvdaemon.store.changes import Cause
 from pvdaemon.store.editions import Edition
 from pvdaemon.store.packing import utc_days
+from pvdaemon.timeline import day_of
 from pvdaemon.vocabulary import CURTAILED, QUARTERS
 
 log = structlog.get_logger(__name__)
@@ -89,10 +90,15 @@ def take_in(
 
 
 def bring_up_to_date(store: Store, supply: Supply, at: datetime, recent: bool = False) -> None:
-    """Derive the hours in use again if the site's settings have changed, or flags are owed."""
-    noted = store.editions.derivation(supply.key)
-    if noted and noted[0] == derivation_settings(supply) and (recent or noted[1] is None):
-        return
+    """Derive the hours in use again if the site's settings have changed, or flags are owed.
+
+    With `recent`, those of the running day can wait.
+    """
+    noted, zone = store.editions.derivation(supply.key), supply.site.zone
+    if noted and noted[0] == derivation_settings(supply):
+        owed = noted[1]
+        if owed is None or (recent and day_of(owed, zone) >= at.astimezone(zone).date()):
+            return
     with store.transaction():
         noted = store.editions.derivation(supply.key)
         if noted is None:

@@ -35,18 +35,24 @@ def state_for(
     with ExitStack() as stack:
         if instants and max(instants.values()) > now():
             log.warning("--at is still to come, so nothing goes on record")
-            folder = Path(stack.enter_context(TemporaryDirectory(prefix="pvdaemon-")))
-            _copy(settings, sites, folder)
-            settings = settings.model_copy(update={"state_dir": folder, "influxdb": None})
+            settings = stack.enter_context(throwaway(settings, sites))
         elif lock:
             stack.enter_context(exclusive(settings.state_dir))
         yield settings
 
 
+@contextmanager
+def throwaway(settings: Settings, sites: Sequence[Site]) -> Iterator[Settings]:
+    """Settings that name no InfluxDB, and a copy of these sites' state that is deleted after."""
+    with TemporaryDirectory(prefix="pvdaemon-") as folder:
+        _copy(settings, sites, Path(folder))
+        yield settings.model_copy(update={"state_dir": Path(folder), "influxdb": None})
+
+
 def _copy(settings: Settings, sites: Sequence[Site], folder: Path) -> None:
-    groups = settings.groups if len(sites) == len(settings.sites) else ()
-    # A pool that finds its other sites' data missing would be trained without it.
     names = {site.id for site in sites}
+    groups = [group for group in settings.groups if names >= set(group.sites)]
+    # A pool that finds its other sites' data missing would be trained without it.
     pools = [pool for pool in pools_of(settings) if any(site.id in names for site in pool)]
     pooled = (site for pool in pools for site in pool)
     sites = list({site.id: site for site in (*sites, *pooled)}.values())

@@ -12,7 +12,7 @@ from pvdaemon.hourly import Floats, Hourly
 from pvdaemon.quality.agreement import differ, quantities
 from pvdaemon.store import Store
 from pvdaemon.store.changes import ADDED_DAYS, CORRECTIONS, Cause
-from pvdaemon.timeline import day_start
+from pvdaemon.timeline import day_start, hour_of
 from pvdaemon.vocabulary import Flag
 
 FEWEST_HOURS = 2
@@ -32,6 +32,7 @@ class Tally:
         # A replayed run can come before the newest training, whose past counts as well.
         newest = max([at, *(v.trained_at for v in store.models.history(site.id, limit=1))])
         self._past = day_start(newest.astimezone(site.zone).date(), site.zone)
+        self._oldest = hour_of(at) - 24 * site.models.history_days
         self._settled = self._past
         if supply.feed and delivered_at is not None:
             self._settled = min(self._past, delivered_at // 3600 - REVISABLE_HOURS)
@@ -66,6 +67,7 @@ class Tally:
 
     def _days(self, changed: set[int]) -> tuple[int, int, int] | None:
         """The first hour, the end and the number of the solar days that changed."""
+        changed = {hour for hour in changed if hour >= self._oldest}
         if not changed:
             return None
         shift = round(self._supply.site.longitude / 15)

@@ -53,7 +53,9 @@ def _verdict(
             elif same:
                 agrees.setdefault(name, False)
     differing = {name for name, same in agrees.items() if not same}
-    if main in differing and not _only_its_end_leapt(kept, old, current):
+    if main in differing and not (
+        _only_its_end_leapt(kept, old, current) or _source_leapt(supply, kept, old, current)
+    ):
         return (ALL,), f"its {main} disagrees with what the source gives now", True
     differing.discard(main or "")
 
@@ -136,6 +138,17 @@ def _only_its_end_leapt(kept: Editions, old: Edition, new: Edition) -> bool:
         leapt > LEAP * max(size, now) and size / LEAP < now < 2 * size
         for size in (usual_peak(history, 7), usual_peak(recent, 7))
     )
+
+
+def _source_leapt(supply: Supply, kept: Editions, old: Edition, new: Edition) -> bool:
+    """Whether, under the same settings, it is the new readings that the nameplate refutes.
+
+    The history then stays, as the established size against which they are flagged.
+    """
+    span = kept.stretches(new)[-1]
+    then, now = (usual_peak(kept.read(edition, *span)) for edition in (old, new))
+    most_kw = ABOVE_NAMEPLATE * supply.site.nominal_kw
+    return old.settings == new.settings and then <= most_kw < now and now > LEAP * then
 
 
 def _other_size(supply: Supply, kept: Editions, old: Edition, new: Edition) -> bool:
