@@ -42,8 +42,8 @@ def forecast(
     instants = instants_at(at, sites)
     with state_for(settings, sites, instants) as settings, Store(settings.state_dir) as store:
         if not instants:
-            for subject in (*sites, *settings.groups):
-                store.ahead.set_aside(subject.id, now())
+            for name in (*(one.id for one in sites), *(group.id for group in settings.groups)):
+                store.ahead.set_aside(name, now())
         refresh_pools(settings, sites, instants)
         results, failures = over_sites(
             "Forecasting", settings, sites, partial(forecast_site, instants)

@@ -25,7 +25,7 @@ def problems_of(
 ) -> dict[str, str]:
     """By code, those that hold. `measured` has the recent days, and ends with yesterday."""
     notes = (store.reports.get(site.id, "reading") or {}).get("notes", ())
-    found = {
+    found: dict[str, str | None] = {
         "data_set_aside": " ".join(_set_aside(site, store, at)),
         "stray_stamps": " ".join(notes),
     }

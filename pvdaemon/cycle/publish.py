@@ -54,7 +54,7 @@ def publish(
         if settings.influxdb:
             store.outbox.add(forecast_lines(forecast), run.issued_at)
             if settings.influxdb.quarter_hours:
-                lines = quarter_forecast_lines(forecast, subject and subject.limit_kw)
+                lines = quarter_forecast_lines(forecast, subject.limit_kw if subject else None)
                 store.outbox.add(lines, run.issued_at)
     degraded = forecast.fallback is not Fallback.NONE or forecast.stale_weather or run.late
     (log.warning if degraded else log.info)(

@@ -27,8 +27,8 @@ def leap_days(sustained_kw: Floats, peak_kw: Floats, nominal_kw: float) -> Mask:
     if not (sustained_kw > ABOVE_NAMEPLATE * nominal_kw).any():
         return leapt
     sound = np.where(sustained_kw > 0, sustained_kw, np.nan)
-    ceiling = count = calm = last = 0.0
-    for day in np.flatnonzero(sustained_kw > 0):
+    ceiling, count, calm, last = 0.0, 0, 0, 0
+    for day in np.flatnonzero(sustained_kw > 0).tolist():
         kw = sustained_kw[day]
         if count and (calm >= SETTLING_DAYS or day - last > WINDOW_DAYS):
             count = 0
