@@ -22,7 +22,7 @@ from pvdaemon.models.blend.spread import HIGH, LOW, MEDIAN, at_levels, stretched
 from pvdaemon.models.families.method import Prediction
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.inputs.grid import SNOW_LOSS
-from pvdaemon.models.members import method_named, predict_members
+from pvdaemon.models.members import member_names, method_named, predict_members
 from pvdaemon.models.plant.ceiling import Ceiling, ceiling_of
 from pvdaemon.timeline import LEADS
 from pvdaemon.trained import Fitted, Trained
@@ -78,7 +78,7 @@ def predict(known: Known, trained: Trained | None, run: Run) -> Forecast:
     """The forecast of leads 0 to `known.days_ahead`. There is one however little is known."""
     inputs = Inputs(known, trained.plant if trained else None)
     blend = trained.blend if trained else Fitted()
-    names = list(dict.fromkeys([*known.site.models.members, *(trained.members if trained else ())]))
+    names = list(member_names(known, trained.members if trained else ()))
     members = _run_members(inputs, inputs.horizon, names, trained)
     days = []
     for lead in LEADS:

@@ -10,6 +10,7 @@ from scipy.optimize import nnls
 from pvdaemon.hourly import Floats
 
 USUAL_SHARE = {
+    "pooled": 2.5,
     "ensemble": 0.4,
     "quantile_ensemble": 1.0,
     "kernel_regression": 1.0,

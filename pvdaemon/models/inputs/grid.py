@@ -94,7 +94,7 @@ class Grid:
     @cached_property
     def weather(self) -> Hourly:
         """The consensus of the weather forecasts."""
-        return consensus(self.feeds, self.sky)
+        return consensus(self.feeds, self.sky, self.plant.facts.get("feed_weights"))
 
     @cached_property
     def measured(self) -> Hourly:

@@ -10,6 +10,7 @@ from pvdaemon.hourly import Floats, Ints
 from pvdaemon.known import Known
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.inputs.features import weather_shapes
+from pvdaemon.models.inputs.feed_weights import fit_feed_weights
 from pvdaemon.models.plant.ceiling import records_of
 from pvdaemon.models.plant.shading import fit_shading
 from pvdaemon.physics import clear_sky_power
@@ -31,6 +32,9 @@ def fit_plant(known: Known) -> Inputs:
         inputs = Inputs(known, Fitted(facts=facts))
     if facts["metered"] and (shading := fit_shading(inputs)) is not None:
         inputs = Inputs(known, Fitted({"shading": shading}, facts))
+    if weights := fit_feed_weights(inputs):
+        facts["feed_weights"] = weights
+        inputs = Inputs(known, Fitted(inputs.plant.arrays, facts))
     if np.any(inputs.observed_kw > 0):
         facts |= inputs.size.facts(known.day.toordinal())
     facts["shapes"] = weather_shapes(inputs)
