@@ -60,19 +60,19 @@ def as_multiple(examples: Examples) -> tuple[Floats, Floats]:
 
 
 def hourly_recipe(
-    settings: NetworkSettings, seed: int, examples: Examples, longest: float = 1, **rest: Any
+    settings: NetworkSettings, seed: int, examples: Examples, effort: float, **rest: Any
 ) -> Recipe:
-    """Unless `epochs` is set, AdamW makes fewer passes over a short history, lest it overfit.
+    """The recipe of the settings, with AdamW's passes suited to the history unless `epochs` is set.
 
-    On a long one it makes up to `longest` times the usual number.
+    A year of history gets `effort` times the usual passes. A shorter one gets fewer, lest it
+    overfit, and a longer one too, since its days bring the steps by themselves.
     """
     recipe = Recipe.of(settings, seed, min_steps=60, **rest)
     if recipe.trainer != "adamw" or settings.epochs:
         return recipe
     years = len(examples.inputs) / FULL_ROWS
-    # Past a year and a half, more days bring the extra steps by themselves.
-    share = max(years, 0.4) if years < 1.5 else max(2.25 / years, 0.5)
-    return replace(recipe, epochs=max(round(recipe.epochs * min(share, longest)), 1))
+    share = min(max(years, 0.4), 1, max(1.5 / years, 0.5))
+    return replace(recipe, epochs=max(round(recipe.epochs * share * effort), 1))
 
 
 def hourly_outputs(

@@ -12,10 +12,14 @@ from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.networks import Networks, Recipe, train_networks
 from pvdaemon.trained import Fitted
 
+EFFORT = 0.6
+"""Of the usual passes. More of them cost time, and do not help the blend."""
+
 
 def recipe(inputs: Inputs) -> Recipe:
+    """How the site's ensemble is trained."""
     settings = inputs.settings
-    return hourly_recipe(settings.ensemble, settings.seed, hourly_examples(inputs)[1])
+    return hourly_recipe(settings.ensemble, settings.seed, hourly_examples(inputs)[1], EFFORT)
 
 
 def fit(inputs: Inputs) -> Fitted:

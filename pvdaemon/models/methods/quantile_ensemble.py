@@ -17,13 +17,16 @@ from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.networks import Loss, Networks, train_networks
 from pvdaemon.trained import Fitted
 
+EFFORT = 0.7
+"""Of the usual passes."""
+
 
 def fit(inputs: Inputs) -> Fitted:
     scaler, examples = hourly_examples(inputs)
     settings = inputs.settings
     loss = Loss("pinball", levels=tuple(LEVELS))
-    recipe = hourly_recipe(settings.quantile_ensemble, settings.seed + 1, examples, 1.25, loss=loss)
-    recipe = replace(recipe, test_share=0.2, learning_rate=0.007, weight_decay=0.15)
+    recipe = hourly_recipe(settings.quantile_ensemble, settings.seed + 1, examples, EFFORT, loss=loss)
+    recipe = replace(recipe, test_share=0.2, weight_decay=0.15)
     # Dawn and dusk teach as much about cloud as noon does, so every hour counts alike.
     assert examples.gain is not None and examples.weight is not None
     examples = replace(examples, weight=examples.weight / examples.gain[:, 0])
