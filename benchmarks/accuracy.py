@@ -1,117 +1,212 @@
-"""The accuracy of the default blend on real plants, as the tables of docs/accuracy.md.
+"""The default blend on real plants beside an earlier release: the tables of docs/accuracy.md.
 
-Usage: python -m benchmarks.accuracy DATA [TABLE ...]
+Usage: python -m benchmarks.accuracy DATA RELEASE OUT [TABLE ...] [--set-aside]
 
-DATA has a folder for each plant, with pvdaemon.toml, measurements.csv and weather.csv. The tables
-are main, blind and cold (the default), and degraded, changes, ablation, flags and portfolio.
+DATA has a folder for each plant, with pvdaemon.toml, measurements.csv and weather.csv. RELEASE is a
+checkout of the release. The tables are alone, fleet, young, blind and members; all by default.
+Backtests are kept in OUT/release and OUT/current, and not run again: delete the latter after a
+change. Four plants are set aside for one last measurement, and run only with --set-aside.
 """
 
 from __future__ import annotations
 
+import argparse
+import os
+import subprocess
 import sys
-from collections.abc import Callable, Iterable
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
 from pathlib import Path
-from typing import Any, TypeVar
 
-import numpy as np
+import pandas as pd
 
-from benchmarks import scenarios
-from benchmarks.plants import PVOD_SITES, TEST_DAYS, Plant, errors
+from benchmarks.comparison import Scored, ratio
 from benchmarks.tables import print_table
-from pvdaemon.execution.workers import Workers
-from pvdaemon.logs import configure_logs
 
-T = TypeVar("T")
-
-REFERENCE = {
-    # RMSE of ten networks and of the prototype's blend, and MAE of OpenSTEF 4.7's XGBoost model,
-    # in % of nominal power. They were measured earlier on the same days, and are not rerun here.
-    "gefcom-1": (6.83, 6.76, 3.18),
-    "gefcom-2": (8.36, 8.26, 3.84),
-    "pvod-01": (7.86, 7.58, 4.19),
-    "pvod-02": (6.41, 6.16, 3.49),
-    "pvod-07": (6.82, 6.90, 3.59),
+GEFCOM, PVOD_END = (date(2013, 7, 1), date(2014, 6, 30)), date(2019, 6, 12)
+PVOD = tuple(f"pvod-{number:02}" for number in (1, 2, 3, 5, 7, 9))
+TEST_DAYS = {
+    **dict.fromkeys(("gefcom-1", "gefcom-2"), GEFCOM),
+    **dict.fromkeys(PVOD, (date(2019, 1, 1), PVOD_END)),
+    "trondheim-b": (date(2022, 11, 1), date(2023, 4, 30)),
 }
-HELD_BACK = ("gefcom-2", "pvod-07")
-"""The plants that members and inputs were not chosen on."""
+SET_ASIDE = "gefcom-2", "pvod-03", "pvod-05", "pvod-09"
+MADE_YOUNG = {
+    "pvod-01": date(2019, 1, 1),
+    "pvod-02": date(2019, 3, 1),
+    "pvod-09": date(2019, 4, 1),
+    "pvod-07": date(2019, 5, 1),
+}
+"""The day on which an older plant's files are made to start. The other two are young anyway."""
+LEARNED = "ensemble", "quantile_ensemble", "kernel_regression", "boosted_trees", "quantile_forest"
 
 
-def each(data: Path, names: Iterable[str], work: Callable[..., T], **options: Any) -> dict[str, T]:
-    with Workers() as workers:
-        futures = {name: workers.submit(work, Plant(data, name), **options) for name in names}
-        return {name: future.result() for name, future in futures.items()}
+@dataclass(frozen=True)
+class Yardstick:
+    data: Path
+    release: Path
+    out: Path
+    plants: tuple[str, ...]
+
+    @property
+    def fleet(self) -> list[str]:
+        return [name for name in self.plants if name in PVOD]
+
+    def test_days(self, plant: str) -> tuple[date, date]:
+        """The data set's, or from the plant's first measured day if that is later."""
+        first, last = TEST_DAYS[plant]
+        stamp = pd.read_csv(self.data / plant / "measurements.csv", nrows=1)["time"][0]
+        return max(first, (pd.Timestamp(stamp) + pd.Timedelta(hours=12)).date()), last
+
+    def backtest(
+        self,
+        side: str,
+        case: str,
+        plant: str,
+        fleet: Sequence[str] = (),
+        young: bool = False,
+        options: Sequence[str] = (),
+    ) -> Scored:
+        """One plant's backtest by `release` or `current`, with the `fleet` in its settings file."""
+        folder = self.out / side / case / plant
+        if not (folder / "scores.json").exists():
+            first, last = self.test_days(plant)
+            if young:
+                first = MADE_YOUNG.get(plant, first)
+                last = first + timedelta(13)
+            # As the daemon would where the season or the history changes fast.
+            retrain = "weekly" if young or plant == "trondheim-b" else "monthly"
+            code = self.release if side == "release" else Path(__file__).parents[1]
+            with tempfile.TemporaryDirectory() as scratch:
+                config = self._settings(Path(scratch), plant, fleet, first if young else None)
+                command = ["backtest", "--config", config, "--site", plant, "--out", folder]
+                command += ["--from", first, "--to", last, "--lead-days", 1, "--retrain", retrain]
+                subprocess.run(
+                    [sys.executable, "-P", "-m", "pvdaemon", *map(str, command), *options],
+                    env=os.environ | {"PYTHONPATH": str(code), "PVDAEMON_COMPUTE__WORKERS": "1"},
+                    stdout=subprocess.DEVNULL,
+                    check=True,
+                )
+        return Scored.read(self.data / plant, folder / "forecasts.csv")
+
+    def _settings(
+        self, scratch: Path, plant: str, fleet: Sequence[str], since: date | None
+    ) -> Path:
+        """A settings file of the plant and the fleet. The plant's files start on `since`."""
+        text = ""
+        for name in fleet or [plant]:
+            entry = (self.data / name / "pvdaemon.toml").read_text()
+            for file in ("measurements.csv", "weather.csv"):
+                path = self.data / name / file
+                if since and name == plant:
+                    header, *lines = path.read_text().splitlines(keepends=True)
+                    midnight = f"{since - timedelta(1)}T16"  # in China
+                    path = scratch / file
+                    path.write_text(header + "".join(line for line in lines if line >= midnight))
+                entry = entry.replace(f'"{file}"', f"'{path}'")
+            text += entry + "\n"
+        (scratch / "pvdaemon.toml").write_text(text)
+        return scratch / "pvdaemon.toml"
 
 
-def main_table(data: Path) -> None:
-    replays = each(data, TEST_DAYS, Plant.backtest, percentiles=True)
-    rows, ratios = [], []
-    for name, replayed in replays.items():
-        blend, (_, prototype, peer) = errors(replayed), REFERENCE[name]
-        ratios.append((100 * blend.nrmse / prototype, 100 * blend.nmae / peer))
+def print_comparison(title: str, pairs: Mapping[str, tuple[Scored, Scored]], days: int = 7) -> None:
+    """A row for each plant's new and old forecasts, and the means with and without the chosen."""
+    squares = {name: (new.squares(), old.squares()) for name, (new, old) in pairs.items()}
+    rows = []
+    for name, (new, _) in pairs.items():
+        whole = [m for m in new.power if m != "blend" and new.power[m].notna().mean() > 0.98]
         rows.append(
             [
-                name,
-                f"{100 * blend.nrmse:.2f}",
-                f"{ratios[-1][0]:.3f}",
-                f"{100 * blend.nmae:.2f}",
-                f"{ratios[-1][1]:.3f}",
-                f"{blend.skill:.3f}",
-                f"{blend.coverage:.3f}",
-                f"{scenarios.energy_coverage(replayed):.2f}",
-                f"{blend.pinball:.5f}",
-                np.isnan(replayed.table("power", 1)["blend"]).sum(),
+                f"**{name}**" if name in SET_ASIDE else name,
+                f"{100 * new.rmse():.2f}",
+                ratio({name: squares[name]}, days=days),
+                f"{new.rmse() / min(map(new.rmse, whole)):.3f}",
+                f"{100 * new.mae:.2f}",
+                f"{new.skill:.2f}",
+                f"{new.coverage:.3f}",
             ]
         )
-    rmse, mae = (f"{ratio:.3f}" for ratio in np.mean(ratios, axis=0))
-    columns = ["Site", "RMSE", "÷ prototype", "MAE of P50", "÷ OpenSTEF", "Skill"]
-    columns += ["Hours in P10-P90", "Days in P10-P90", "Pinball", "Hours missing"]
-    print_table("The blend", columns, [*rows, ["Mean", "", rmse, "", mae, *[""] * 5]])
-
-    rows = [
-        [f"`{model}`", *(f"{100 * errors(one, model).nrmse:.2f}" for one in replays.values())]
-        for model in replays["gefcom-1"].table("power", 1).names
-    ]
-    rows.append(
-        ["The prototype's ten networks", *(f"{REFERENCE[name][0]:.2f}" for name in replays)]
-    )
-    print_table("The members", ["RMSE", *replays], rows)
+    aside = {name: pair for name, pair in squares.items() if name in SET_ASIDE}
+    for label, chosen in (("**Mean, set aside**", aside), ("Mean, all", squares)):
+        if chosen:
+            rows.append([label, "", ratio(chosen, days=days), *[""] * 4])
+    columns = ["Plant", "RMSE", "÷ release", "÷ best member", "MAE of P50", "Skill", "In P10-P90"]
+    print_table(title, columns, rows)
 
 
-def blind_table(data: Path) -> None:
-    replays = each(data, ("gefcom-1", "gefcom-2"), Plant.backtest, percentiles=True, blind=True)
-    losses: list[Any] = [errors(replayed).pinball for replayed in replays.values()]
-    print_table(
-        "Blind",
-        ["", *replays, "Mean"],
-        [["Pinball", *(f"{x:.5f}" for x in (*losses, np.mean(losses)))]],
-    )
+def alone(y: Yardstick) -> None:
+    pairs = {
+        name: (y.backtest("current", "alone", name), y.backtest("release", "alone", name))
+        for name in y.plants
+    }
+    print_comparison("Each plant alone", pairs)
 
 
-def by_site(title: str, names: Iterable[str], work: Callable[[Plant], dict[str, str]]) -> Any:
-    def table(data: Path) -> None:
-        results = each(data, names, work)
-        cases = next(iter(results.values()))
-        print_table(
-            title, ["", *results], [[case, *(r[case] for r in results.values())] for case in cases]
+def fleet(y: Yardstick) -> None:
+    pairs = {
+        name: (y.backtest("current", "fleet", name, y.fleet), y.backtest("release", "alone", name))
+        for name in y.fleet
+    }
+    print_comparison("As one fleet", pairs)
+
+
+def young(y: Yardstick) -> None:
+    pairs = {
+        name: (
+            y.backtest("current", "young", name, y.fleet, young=True),
+            y.backtest("release", "young", name, young=True),
         )
+        for name in y.fleet
+    }
+    print_comparison("The first fortnight in a fleet; whole days resampled", pairs, days=1)
 
-    return table
+
+def blind(y: Yardstick) -> None:
+    rows = []
+    for name in (name for name in y.plants if name.startswith("gefcom")):
+        new, old = (
+            y.backtest(side, "blind", name, options=("--blind", "--percentiles")).pinball()
+            for side in ("current", "release")
+        )
+        rows.append([name, f"{new.mean():.5f}", ratio({name: (new, old)}, exponent=1)])
+    print_table("Blind", ["Plant", "Pinball", "÷ release"], rows)
 
 
-TABLES = {
-    "main": main_table,
-    "blind": blind_table,
-    "cold": by_site("RMSE ÷ `physical`", TEST_DAYS, scenarios.cold_start),
-    "degraded": by_site("RMSE ÷ usual (in P10-P90)", HELD_BACK, scenarios.degraded),
-    "changes": by_site("Energy, forecast ÷ measured", HELD_BACK, scenarios.changes),
-    "ablation": by_site("RMSE / pinball ÷ usual, without", HELD_BACK, scenarios.ablation),
-    "flags": by_site("Quality flags", PVOD_SITES, scenarios.flags),
-    "portfolio": lambda data: print_table("Three plants as a group", *scenarios.portfolio(data)),
+def members(y: Yardstick) -> None:
+    """The release's learned members, dropped one by one from their plain mean, least missed first."""
+    runs = {n: y.backtest("release", "alone", n) for n in y.plants if n not in SET_ASIDE}
+
+    def squares(names: Sequence[str], run: Scored) -> pd.Series:
+        return (run.power[list(names)].mean(axis=1, skipna=False) - run.measured["power"]) ** 2
+
+    kept, rows = list(LEARNED), []
+    while len(kept) > 1:
+        ratios = {}
+        for member in kept[1:]:
+            others = [name for name in kept if name != member]
+            losses = {n: (squares(others, run), squares(kept, run)) for n, run in runs.items()}
+            ratios[member] = ratio(losses)
+        rows.append([len(kept), *(ratios.get(member, "") for member in LEARNED[1:])])
+        kept.remove(min(ratios, key=ratios.__getitem__))
+    columns = ["Members", *(f"`{name}`" for name in LEARNED[1:])]
+    print_table("RMSE without a member ÷ with it", columns, rows)
+
+
+TABLES: dict[str, Callable[[Yardstick], None]] = {
+    table.__name__: table for table in (alone, fleet, young, blind, members)
 }
 
 if __name__ == "__main__":
-    if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(TABLES):
-        sys.exit(__doc__)
-    configure_logs("error")
-    for chosen in sys.argv[2:] or ("main", "blind", "cold"):
-        TABLES[chosen](Path(sys.argv[1]).absolute())
+    parser = argparse.ArgumentParser(usage=__doc__)
+    for folder in ("data", "release", "out"):
+        parser.add_argument(folder, type=lambda text: Path(text).absolute())
+    parser.add_argument("tables", nargs="*")
+    parser.add_argument("--set-aside", action="store_true")
+    given = parser.parse_args()
+    if unknown := set(given.tables) - set(TABLES):
+        parser.error(f"no such table: {', '.join(unknown)}")
+    plants = tuple(name for name in TEST_DAYS if given.set_aside or name not in SET_ASIDE)
+    for chosen in given.tables or TABLES:
+        TABLES[chosen](Yardstick(given.data, given.release, given.out, plants))
