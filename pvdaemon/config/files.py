@@ -69,6 +69,10 @@ class FileSource(Sampled):
                 "time_column is one column, a date and a time, or year, month, day, hour and minute"
             )
         for term in [Column(), *(t for column in self.columns.values() for t in column.terms())]:
+            if len(set(term.name)) < len(term.name):
+                raise ValueError(
+                    "name lists a column twice. Tell repeated headings apart by position"
+                )
             lists = [v for v in (self.where | term.where).values() if not isinstance(v, str)]
             if any(len({cell.lower() for cell in cells}) < len(cells) for cells in lists):
                 raise ValueError("where lists a value twice, which would count it twice")

@@ -43,7 +43,7 @@ class Export:
 
 def array_power(minutes, latitude, longitude, azimuth, clouds):
     """The share of its nameplate that an array tilted by 25° makes in each minute."""
-    day = minutes.dayofyear.to_numpy()
+    day = minutes.day_of_year.to_numpy()
     solar = (
         minutes.hour * 60 + minutes.minute + 0.5 + 4 * longitude + equation_of_time_spencer71(day)
     )
@@ -115,6 +115,8 @@ def made_up(seed, folder):
         if kind in ("W", "kW"):
             return kw * {"W": 1000, "kW": 1}[kind]
         kwh = pd.Series(kw * step / 60)
+        if kind == "lifetime" and not counter and recipe["label"] == "start":
+            kwh = kwh.shift(fill_value=0)  # a counter is read at its stamp
         by_kind = {"Wh": 1000 * kwh, "kWh": kwh, "lifetime": 900 * dc_kw + kwh.cumsum()}
         return (kwh.groupby(local_day).cumsum() if kind == "daily" else by_kind[kind]).to_numpy()
 
@@ -167,7 +169,7 @@ def made_up(seed, folder):
     def times(late=0):
         moments = stamps + pd.Timedelta(seconds=late)
         if recipe["clock"] == "epoch":
-            return moments.as_unit("s").asi8
+            return moments.as_unit("s").asi8.astype(str)
         if recipe["clock"] == "offset":
             return [moment.isoformat() for moment in moments.tz_convert(zone)]
         return moments.tz_convert("UTC" if recipe["clock"] == "UTC" else zone).strftime(form)

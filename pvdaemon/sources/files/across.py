@@ -183,5 +183,10 @@ def turned(path: Path, rows: Rows, shape: Shape, separator: str | None) -> Table
     if shape.kind == "days":
         order = np.argsort(np.arange(len(source)) % len(shape.columns), kind="stable")
         columns, lines = [column.take(order) for column in columns], lines[order]
-    titles = rows[: shape.row or 0]
-    return Table(path, [*names, "time", "value"], (), columns, lines, separator, top=titles)
+    # The title and the corner are all that can say what the values are.
+    corner = [] if shape.row is None else rows[shape.row][: shape.columns.start]
+    said = [cell for row in rows[: shape.row or 0][-3:] for cell in row]
+    said += [cell for cell in corner if cell.strip() not in names]
+    headings = [*names, "time", "value"]
+    top = [[*[""] * (len(headings) - 1), " ".join(filter(None, said))], headings]
+    return Table(path, headings, (), columns, lines, separator, top)

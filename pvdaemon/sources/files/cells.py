@@ -16,7 +16,7 @@ CLOCK = re.compile(rf"(?:18\d\d-\S+ )?{_CLOCK}(?: ?[-–] ?{_CLOCK})?")
 """A time of day, or an interval of two."""
 
 STAMP = re.compile(rf"{_DATE}[T ,_]{{1,3}}\d\d?[:.h]\d\d[^;\t|,]*(?:,\d+Z?)?")
-COUNT = re.compile(r"\d{10,19}(?:\.\d+)?|[3-6]\d{4}[.,]\d+|\d\.\d+e\+\d\d|\d{8}[T _]\d{2,6}Z?")
+COUNT = re.compile(r"\d{10,19}(?:[.,]\d+)?|[3-6]\d{4}[.,]\d+|\d\.\d+e\+\d\d|\d{8}[T _]\d{2,6}Z?")
 """A stamp that is one number: since 1970, a spreadsheet's day, or digits run together."""
 
 NUMBER = re.compile(r"[-+−]?[\d.,' ]*\d([eE][-+]?\d+)?")

@@ -77,7 +77,9 @@ def _fitness(rows: Rows, body: int) -> int:
     """How many of the next rows have a cell that is just a time, which a wrong separator spoils."""
     kinds = (STAMP, CLOCK, DATE, COUNT)
     return sum(
-        len(row) > 1 and any(looks_like(kind, cell) for cell in row[:12] for kind in kinds)
+        len(row) > 1
+        and not re.search("[;\t]", "".join(row))
+        and any(looks_like(kind, cell) for cell in row[:12] for kind in kinds)
         for row in rows[body : body + 20]
     )
 

@@ -186,6 +186,7 @@ def _clock(text: str, zones: dict[str, float]) -> tuple[float, bool]:
         return np.nan, False
     if half:
         hour = hour % 12 + 12 * (half == "p")
+    name = None if name == "dst" else name  # it says only what the zone's rules do
     offset = zones.get(name, np.nan) if name else 0.0
     if sign:
         offset = (int(match[6]) * 3600 + int(match[7] or 0) * 60) * (-1 if sign == "-" else 1)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,22 +13,21 @@ from pydantic import ValidationError
 from pvdaemon.config import Site
 from pvdaemon.config.files import MeasurementFile
 from pvdaemon.config.problems import explain
-from pvdaemon.config.units import unit_name
 from pvdaemon.errors import InputError
 from pvdaemon.hourly import Hourly
 from pvdaemon.sources.contract import Request
 from pvdaemon.sources.files import read_measurement_file
-from pvdaemon.sources.files.proposal.candidates import Candidate, Daylight, candidate_of
-from pvdaemon.sources.files.proposal.choice import Chooser, described, naming, ranked
+from pvdaemon.sources.files.proposal.candidates import Candidate, Daylight, peak_of
 from pvdaemon.sources.files.proposal.clock import ClockFinder, edge_label, usual_clocks
 from pvdaemon.sources.files.proposal.families import MOST, WHOLE, Family
+from pvdaemon.sources.files.proposal.parts import settle, terms_of
 from pvdaemon.sources.files.proposal.questions import COLUMN_KEYS, Given
-from pvdaemon.sources.files.proposal.survey import Series, Survey, finds_headings, take_survey
+from pvdaemon.sources.files.proposal.shortlist import described, ranked
+from pvdaemon.sources.files.proposal.survey import Survey, finds_headings, take_survey
 from pvdaemon.sources.files.records import too_coarse
-from pvdaemon.sources.files.table import plain, without_unit
 from pvdaemon.sources.joining import joined
 from pvdaemon.sources.resampling import LONGEST_STEP
-from pvdaemon.sources.sums import check_parts, mismatch
+from pvdaemon.sources.sums import mismatch
 from pvdaemon.timeline import now
 
 
@@ -75,7 +73,7 @@ def propose(pattern: Path, site: Site, given: Given | None = None) -> Proposal:
     proposal = Proposal(doubts=survey.doubts)
     for key, (value, reason) in survey.settings.items():
         proposal.add(key, value, reason)
-    candidates, chosen, subtracted = _choose(survey, daylight, given, str(pattern), proposal)
+    candidates, chosen, subtracted = settle(survey, daylight, given, str(pattern))
     _propose_time(proposal, survey, given, clocks, candidates, chosen, subtracted)
     _propose_column(proposal, chosen, subtracted)
     for key, value in keys.items():
@@ -92,6 +90,11 @@ def propose(pattern: Path, site: Site, given: Given | None = None) -> Proposal:
         if c not in used
     ]
     _read_back(proposal, pattern, site, "heading_row" in given)
+    if not subtracted and not 0.7 < peak_of(proposal.values["power_kw"]) / chosen.peak_kw < 1.4:
+        raise InputError(
+            f"{pattern}: {chosen.label} {described(chosen)}, but does not when all of the export "
+            "is read. Check that its files and sections are alike, or give fewer of them"
+        )
     return proposal
 
 
@@ -104,83 +107,6 @@ def _source(pattern: Path, settings: Given) -> MeasurementFile:
     except ValidationError as failure:
         said = explain(failure, lambda keys: ("", keys[3:]), ("sites", 0, "measurements"))
         raise InputError(said.replace("\n: ", "\n").removeprefix(": ")) from None
-
-
-def _named(series: Sequence[Series], name: str | int, option: str) -> list[Series]:
-    """The series of a column, by its heading or its position, as exactly as it can be matched."""
-    for same in (
-        lambda s: s.name == name,
-        lambda s: plain(str(name)) in (plain(str(s.name)), plain(s.heading)),
-        lambda s: plain(str(name)) in (plain(without_unit(str(s.name))), str(s.position)),
-        lambda s: any(cell == name for selection in s.selections for _, cell in selection),
-    ):
-        if found := [s for s in series if same(s)]:
-            return found
-    names = dict.fromkeys(f'"{s.name}"' if isinstance(s.name, str) else str(s.name) for s in series)
-    raise InputError(f'{option}: no column of numbers is "{name}". There are {", ".join(names)}')
-
-
-def _choose(
-    survey: Survey, daylight: Daylight, given: Given, origin: str, proposal: Proposal
-) -> tuple[list[Candidate], Family, list[Candidate]]:
-    """All candidates, those that are added up, and those that are subtracted."""
-    where = {key: {c.lower() for c in cells} for key, cells in given.get("where", {}).items()}
-
-    def listed(series: Series) -> bool:
-        return all(c.lower() in where.get(h, [c.lower()]) for h, c in series.selections[0])
-
-    own = [series for series in survey.series if listed(series)]
-    asked = [
-        s for name in given.get("power_column", ()) for s in _named(own, name, "--power-column")
-    ]
-    less = [
-        s for name in given.get("subtract", ()) for s in _named(survey.series, name, "--subtract")
-    ]
-    less = [series for series in less if listed(series)] or less
-    added, taken = {id(series) for series in asked}, {id(series) for series in less}
-    candidates = []
-    for series in survey.series:
-        applies = (id(series) in added or not asked) and not (
-            id(series) in taken or (not asked and series.unit)
-        )
-        keys = (
-            dict(given)
-            if applies
-            else {"on_change": given["on_change"]}
-            if "on_change" in given
-            else {}
-        )
-        if id(series) in taken or (id(series) in added and len(asked) + len(less) > 1):
-            keys = {"scale": _sign(asked, given)} | keys
-        vouched = bool(where) and all(heading in where for heading, _ in series.selections[0])
-        candidates.append(candidate_of(series, daylight, keys, vouched))
-    subtracted = [c for c in candidates if id(c.series) in taken]
-    among = [c for c in candidates if (id(c.series) in added if asked else listed(c.series))]
-    among = [c for c in among if c not in subtracted]
-    chooser = Chooser(among, daylight, origin)
-    if asked and all(heading in where for s in asked for heading, _ in s.selections[0]):
-        for member in (*among, *subtracted):
-            if member.unit and not member.is_power:
-                raise InputError(
-                    f"{origin}: {member.label} is in {member.unit}, which is neither power nor "
-                    "energy. Name another column, or give --unit if the file is wrong"
-                )
-        chosen = chooser.with_unit(Family(tuple(among), daylight))
-        if not subtracted:
-            parts = {m.label: Hourly.of(0, {"power_kw": m.kw}) for m in among}
-            check_parts(parts, daylight.site, origin)
-    else:
-        chosen = chooser.choose()
-    for member in subtracted:
-        member.unit = member.unit if member.is_power else chosen.members[0].unit
-    proposal.doubts += chooser.doubts
-    return candidates, chosen, subtracted
-
-
-def _sign(asked: Sequence[Series], given: Given) -> float:
-    """One scale for columns that the user combines, since a battery's own sign says nothing."""
-    negative = bool(asked) and all(np.nansum(series.values) < 0 for series in asked)
-    return float(given.get("scale") or (-1 if negative else 1))
 
 
 def _label_by_counter(chosen: Family, candidates: Sequence[Candidate]) -> str | None:
@@ -230,11 +156,9 @@ def _propose_time(
         label, why = survey.label
     elif not label and first.on_change:
         label = "start"
-    elif not label and (label := _label_by_counter(chosen, candidates)):
-        why = "so the power agrees with its counter"
-    finder = ClockFinder(
-        wall, kw, first.step, chosen.daylight.site, edge_label(first.times, first.step)
-    )
+    counted = None if label else _label_by_counter(chosen, candidates)
+    hints = list(filter(None, [counted, edge_label(first.times, first.step)]))
+    finder = ClockFinder(wall, kw, first.step, chosen.daylight.site, hints)
     settled = "ignore_offsets" in given if survey.absolute else "timezone" in given
     if survey.absolute and "timezone" in given and "ignore_offsets" not in given:
         raise InputError(
@@ -251,35 +175,14 @@ def _propose_time(
     if fit.padded:
         proposal.add("drop_skipped_hour", True, "the file has rows in the hour that spring skips")
     if not first.cumulative:
+        why = "so the power agrees with its counter" if fit.label == counted else why
         proposal.add("label", fit.label, why or "the point of its interval that a stamp marks")
     if any(member.on_change for member in chosen.members):
         proposal.add("on_change", True, "the steps are irregular, and no value repeats")
 
 
-def _terms(members: Sequence[Candidate]) -> list[dict[str, Any]]:
-    """As few tables of a column's keys as select exactly these candidates."""
-    alike: dict[tuple[object, ...], list[Candidate]] = {}
-    for member in members:
-        key = member.unit, member.series.unit_varies, member.cumulative, member.scale
-        alike.setdefault(key, []).append(member)
-    terms = []
-    for group in alike.values():
-        every = naming(group)
-        count = len(every["power_column"]) * math.prod(map(len, every.get("where", {}).values()))
-        exact = count == sum(len(member.series.selections) for member in group)
-        for some in [group] if exact else [[member] for member in group]:
-            names, first = naming(some)["power_column"], some[0]
-            term: dict[str, Any] = {"name": names if names[1:] else names[0]}
-            if not first.series.unit_varies:
-                term["unit"] = unit_name("power_kw", first.unit or "")
-            term |= {"cumulative": first.cumulative, "scale": first.scale}
-            where = naming(some).get("where", {})
-            terms.append(term | {"where": {h: c if c[1:] else c[0] for h, c in where.items()}})
-    return terms
-
-
 def _propose_column(proposal: Proposal, chosen: Family, subtracted: Sequence[Candidate]) -> None:
-    (first, *added), less = _terms(chosen.members), _terms(subtracted)
+    (first, *added), less = terms_of(chosen.members), terms_of(subtracted)
     defaults: dict[str, Any] = {"cumulative": False, "scale": 1, "where": {}}
     if first["where"] and all(term["where"] == first["where"] for term in (*added, *less)):
         proposal.add("where", first["where"], "")

@@ -15,7 +15,7 @@ from pvdaemon.config.units import unit_name, unit_of
 from pvdaemon.hourly import Floats, Ints, Mask
 from pvdaemon.sources import sun
 from pvdaemon.sources.files.proposal.questions import Given
-from pvdaemon.sources.files.proposal.survey import Series
+from pvdaemon.sources.files.proposal.series import Series
 from pvdaemon.sources.files.proposal.words import Words, read_words
 from pvdaemon.sources.files.timing import wall_to_utc
 from pvdaemon.sources.resampling import HOUR, Channel, to_hourly

@@ -11,20 +11,17 @@ from collections.abc import Sequence
 from functools import reduce
 from itertools import combinations
 from operator import add
-from typing import Any, NoReturn
 
 import numpy as np
 
-from pvdaemon.errors import InputError
+from pvdaemon.config.files import FILE_NAME
 from pvdaemon.sources.files.proposal import words
 from pvdaemon.sources.files.proposal.candidates import (
     AT_NIGHT,
     STILL,
     SUNLESS,
     Candidate,
-    Daylight,
     against_the_sun,
-    peak_of,
 )
 from pvdaemon.sources.files.proposal.families import (
     MOST,
@@ -32,86 +29,17 @@ from pvdaemon.sources.files.proposal.families import (
     Family,
     families_of,
     kind_of,
-    likely_units,
 )
 from pvdaemon.sources.files.proposal.questions import Answer, UndecidedError
+from pvdaemon.sources.files.proposal.shortlist import Shortlist, described, naming, place_of
 from pvdaemon.sources.sums import mismatch
 
-SHOWN = 12
 
-
-def naming(members: Sequence[Candidate]) -> dict[str, Any]:
-    """The options that choose these candidates."""
-    given: dict[str, Any] = {"power_column": list(dict.fromkeys(m.series.name for m in members))}
-    where: dict[str, list[str]] = {}
-    for heading, cell in dict.fromkeys(p for m in members for s in m.series.selections for p in s):
-        where.setdefault(heading, []).append(cell)
-    return given | ({"where": where} if where else {})
-
-
-def described(family: Family) -> str:
-    """Its peak, beside the nameplate."""
-    share = family.peak_kw / family.daylight.site.nominal_kw
-    return f"peaks near {float(f'{family.peak_kw:.3g}'):,g} kW, {share:.0%} of the nameplate"
-
-
-def ranked(candidates: Sequence[Candidate], daylight: Daylight) -> list[Candidate]:
-    """The likeliest first: by the sun, by heading and unit, and by size."""
-
-    def merit(candidate: Candidate) -> float:
-        said, size = candidate.words, 0.0
-        if candidate.is_power and (peak := peak_of(candidate.kw)):
-            size = 0.5 - min(0.25 * abs(np.log(peak / daylight.expected_kw)), 1)
-        named = 0.5 * said.solar + 0.2 * said.telling - bool(said.other)
-        foreign = bool(candidate.unit) and not candidate.is_power
-        return candidate.sun - min(10 * candidate.night, 1) + named + size - 2 * foreign
-
-    return sorted(candidates, key=lambda c: (c.verdict == STILL, -merit(c)))
-
-
-class Chooser:
+class Chooser(Shortlist):
     """Chooses among candidates, and sets the verdicts of those that it leaves out."""
 
-    def __init__(self, candidates: Sequence[Candidate], daylight: Daylight, origin: str) -> None:
-        self.candidates, self.daylight, self.origin = candidates, daylight, origin
-        self.doubts: list[str] = []
-
-    def ask(self, why: str, *sums: Family, first: Sequence[Answer] = ()) -> NoReturn:
-        answers = [*first, *(Answer(f"{s.label}: {described(s)}", naming(s.members)) for s in sums)]
-        for candidate in ranked(self.candidates, self.daylight)[:SHOWN]:
-            if candidate.verdict == STILL or (candidate.unit and not candidate.is_power):
-                continue
-            said = [candidate.verdict] if candidate.verdict else []
-            said += [described(Family((candidate,), self.daylight))] * candidate.is_power
-            text = f"{candidate.label}: {'; '.join(said) or 'follows the sun, and has no unit'}"
-            if all(answer.given != naming([candidate]) for answer in answers):
-                answers.append(Answer(text, naming([candidate])))
-        if not answers:
-            found = "; ".join(f"{c.label} {c.verdict}" for c in self.candidates[:SHOWN])
-            raise InputError(f"{self.origin} holds no power or energy: {found}. Export the plant's")
-        raise UndecidedError(f"{self.origin}: {why}", answers, several=True)
-
-    def with_unit(self, family: Family) -> Family:
-        """The family, once all of its members have a unit. It asks if the nameplate cannot tell."""
-        bare = [member for member in family.members if not member.is_power]
-        for alike in _by_counter(bare):
-            sizes, sure = likely_units(alike, self.daylight)
-            if not sure:
-                share = self.daylight.expected_kw / self.daylight.site.nominal_kw
-                answers = [
-                    Answer(
-                        f"In {unit} it peaks at {size * share:.0%} of the nameplate",
-                        naming(family.members) | {"unit": unit},
-                    )
-                    for unit, size in list(sizes.items())[:3]
-                ]
-                raise UndecidedError(f"{self.origin}: {family.label} states no unit.", answers)
-            for member in alike:
-                member.unit = next(iter(sizes))
-        return family
-
     def choose(self) -> Family:
-        families = self._sized(families_of(self._eligible(), self.daylight))
+        families = self.sized(families_of(self._eligible(), self.daylight))
         kinds: dict[tuple[str, str], list[Family]] = {}
         for family in families:
             kinds.setdefault(kind_of(family.members[0]), []).append(family)
@@ -202,35 +130,13 @@ class Chooser:
         if answers:
             self.ask("the inverter's output seems to include a battery's.", first=answers)
 
-    def _sized(self, families: list[Family]) -> list[Family]:
-        """The families that have a unit or can be given one, of the best evidence there is."""
-        told = [family for family in families if family.stated or family.says("telling")]
-        if not told:
-            rates = [m for family in families for m in family.members if not m.cumulative]
-            if len(rates) > 1 or len(families) > len(rates) + 2:
-                self.ask("several columns follow the sun, and none has a telling name or a unit.")
-        sized, questions = [], []
-        for family in told or families:
-            try:
-                sized.append(self.with_unit(family))
-            except UndecidedError as question:
-                questions.append((family, question))
-        if not sized:
-            raise questions[0][1]
-        if sum(family.size for family in sized) < WHOLE:
-            for family in families:
-                kinds = {kind_of(other.members[0]) for other in sized}
-                if (
-                    family not in sized
-                    and kind_of(family.members[0]) in kinds
-                    and family.says("telling")
-                ):
-                    self.ask(f"{family.label} has no unit, and may be a part of the plant.")
-        return sized
-
     def _sum_of(self, families: list[Family]) -> Family:
         """The plant, from families of one kind."""
         rest = sorted(families, key=lambda family: family.size)
+        if any(family.stated and 0.75 < family.size < MOST for family in rest):
+            for family in [family for family in rest if not family.stated]:
+                _leave(family, "states no unit, and the plant is whole without it")
+                rest.remove(family)
         while len(rest) > 1 and (twins := self._twins(rest)):
             one, others = twins
             parts = reduce(add, others)
@@ -254,10 +160,14 @@ class Chooser:
             return largest
         named = all(m.words.solar or m.words.inverter for m in every.members)
         unnamed = not any(m.words.solar or m.words.inverter for m in every.members)
-        fits = every.size > WHOLE and largest.size < 0.75
-        if every.size > MOST or largest.says("total") or not (fits if unnamed else named):
-            self.ask("it is not clear which columns are parts of the plant.", every, *rest[::-1])
-        if named and not fits and len({(f.says("solar"), f.says("inverter")) for f in rest}) > 1:
+        alike = len({(m.words.power, m.words.energy) for m in every.members}) == 1
+        fits = alike and every.size > WHOLE and largest.size < 0.75
+        # "Solar" is no part beside "Solar, other words", and "PV" none beside "Inverter".
+        texts = [set(family.members[0].words.template.split()) for family in rest]
+        peers = len({(f.says("solar"), f.says("inverter")) for f in rest}) == 1
+        peers = peers and not any(one < other for one in texts for other in texts)
+        parts = fits if unnamed else named and (fits or (peers and largest.size < 0.8))
+        if every.size > MOST or largest.says("total") or not parts:
             self.ask("it is not clear which columns are parts of the plant.", every, *rest[::-1])
         return every
 
@@ -300,6 +210,8 @@ class Chooser:
             same = f"is the same power as {chosen.label}"
             _leave(other, same if share < 1.18 else "is more than the nameplate can give")
             return
+        if len({m.words.template for m in chosen.members}) > 1 and other.size > 0.8 * WHOLE:
+            self.ask("it is not clear which columns are parts of the plant.", chosen, other)
         known = [
             c
             for c in self.candidates
@@ -311,9 +223,9 @@ class Chooser:
             )
             for m in other.members[:50]
         )
-        within = side in ("DC", "phase") or (
-            chosen.says("total") and not chosen.members[0].cumulative
-        )
+        # Panels on a battery's own charger are DC and yet a further part.
+        inside = side == "phase" or (side == "DC" and chosen.size > 0.75)
+        within = inside or (chosen.says("total") and not chosen.members[0].cumulative)
         if not (repeated or within or both.size > MOST or not other.wakes_with(chosen)):
             self.ask(f"{other.label} may be a further part of the plant.", chosen, both)
         _leave(other, f"is a part of {chosen.label}")
@@ -323,6 +235,9 @@ class Chooser:
         templates = {(m.words.template, m.series.unit, m.cumulative) for m in chosen.members}
         for other in self.candidates:
             alike = (other.words.template, other.series.unit, other.cumulative) in templates
+            unsized = not other.verdict and not other.is_power and chosen.size < WHOLE
+            if unsized and place_of(other) == place_of(chosen.members[0]):
+                self.ask(f"{other.label} has no unit, and may be a part of the plant.", chosen)
             alike = alike and (other.words.telling or other.is_power)
             if alike and other.verdict in (AT_NIGHT, SUNLESS):
                 self.ask(
@@ -332,15 +247,18 @@ class Chooser:
                 self.doubts.append(
                     f"{other.label} never changes, and is left out. Add it once it runs."
                 )
+        first, *others = chosen.members
+        if any(
+            FILE_NAME in dict(m.series.selections[0]) and not mismatch(first.kw, m.kw)
+            for m in others
+        ):
+            self.ask(
+                "two files hold the same readings: of one device, or of two equal ones.", chosen
+            )
         if not chosen.says("solar"):
             self._offer_subtraction()
         if chosen.size < 0.08:
             self.ask(f"{chosen.label} {described(chosen)}. Check dc_kw and the unit.", chosen)
-
-
-def _by_counter(members: list[Candidate]) -> list[list[Candidate]]:
-    groups = ([m for m in members if m.cumulative == counts] for counts in (False, True))
-    return [group for group in groups if group]
 
 
 def _leave(family: Family, why: str) -> None:
@@ -358,6 +276,7 @@ def _preference(family: Family, largest: Family) -> tuple[object, ...]:
         after_losses,
         *surer,
         measure == "power",
+        measure == "energy",
         family.says("solar"),
         "daily" not in measure,
     )

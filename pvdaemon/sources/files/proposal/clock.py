@@ -84,19 +84,19 @@ def edge_label(wall: Ints, step: float) -> str | None:
 class ClockFinder:
     """Fits clocks and labels to power in kW at rising stamps on the file's own clock."""
 
-    def __init__(self, wall: Ints, kw: Floats, step: float, site: Site, edge: str | None) -> None:
+    def __init__(self, wall: Ints, kw: Floats, step: float, site: Site, hints: list[str]) -> None:
         self.wall, self.level, self.step, self.site = wall, np.maximum(kw, 0), step, site
-        self.edge = edge
+        self.hints = hints
+        """Labels that the export suggests, the weightiest first."""
         self.doubts: list[str] = []
 
     def _labels(self, known: str | None) -> dict[str, float]:
         """The labels to try, each with minutes of prejudice against it."""
         if known or self.step < 540:  # the sun cannot tell such small shifts apart
-            return {known or self.edge or "start": 0}
-        labels = {"start": 0.0, "end": 3.0}
-        if self.edge:
-            labels = {label: 10.0 * (label != self.edge) for label in labels}
-        return labels | ({"center": 18} if self.step > 1000 else {})
+            return {known or next(iter(self.hints), "start"): 0}
+        labels = {"start": 0.0, "end": 3.0 * (not self.hints)} | dict.fromkeys(self.hints, 0.0)
+        labels = {name: n + 9 * sum(h != name for h in self.hints) for name, n in labels.items()}
+        return labels | ({"center": 18 + min(labels.values())} if self.step > 1000 else {})
 
     def fits(self, clocks: list[str], label: str | None) -> list[Fit]:
         """Each clock with each label, the best first."""

@@ -83,7 +83,9 @@ class Family:
         """Whether it runs in the other's faint hours, as panels do and a surplus does not."""
         faint = common(self.kw, other.kw) & (other.kw > 0.01 * other.peak_kw)
         faint &= other.kw < 0.08 * other.peak_kw
-        return bool(faint.sum() < 3 or (self.kw[faint] > 0).mean() > 0.85)
+        if faint.sum() < 3:
+            return True
+        return bool(self.kw[faint].sum() > 0.6 * self.share_of(other) * other.kw[faint].sum())
 
 
 def families_of(candidates: Sequence[Candidate], daylight: Daylight) -> list[Family]:
@@ -91,7 +93,7 @@ def families_of(candidates: Sequence[Candidate], daylight: Daylight) -> list[Fam
     groups: dict[tuple[object, ...], list[Candidate]] = {}
     for candidate in candidates:
         words = candidate.words
-        key = kind_of(candidate), words.template, words.total, candidate.unit is None
+        key = kind_of(candidate), words.template, words.total, words.power, candidate.unit is None
         groups.setdefault(key, []).append(candidate)
     return [Family(tuple(members), daylight) for members in groups.values()]
 

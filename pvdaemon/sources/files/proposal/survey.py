@@ -5,7 +5,7 @@ from __future__ import annotations
 import glob
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,10 @@ import numpy as np
 import pyarrow as pa
 
 from pvdaemon.config import Site
-from pvdaemon.config.files import FILE_NAME, MeasurementFile
-from pvdaemon.config.units import unit_name, unit_of
+from pvdaemon.config.files import MeasurementFile
+from pvdaemon.config.units import unit_name
 from pvdaemon.errors import InputError
-from pvdaemon.hourly import Floats, Ints
+from pvdaemon.hourly import Ints
 from pvdaemon.sources.files import devices, layout, timing
 from pvdaemon.sources.files.cells import NUMBER, looks_like
 from pvdaemon.sources.files.changes import list_files
@@ -26,39 +26,21 @@ from pvdaemon.sources.files.numbers import NOTHING, Numbers, suffix_factor, suff
 from pvdaemon.sources.files.opening import open_table
 from pvdaemon.sources.files.proposal import times as time_of
 from pvdaemon.sources.files.proposal.questions import Answer, UndecidedError
-from pvdaemon.sources.files.proposal.words import CODE_PAGE_WORDS, read_words, stated_unit
+from pvdaemon.sources.files.proposal.series import Series, joined_series
+from pvdaemon.sources.files.proposal.words import (
+    CODE_PAGE_WORDS,
+    read_words,
+    spelt_out,
+    stated_unit,
+)
 from pvdaemon.sources.files.spelling import without_dates
-from pvdaemon.sources.files.table import Table, plain, without_unit
-from pvdaemon.sources.strays import strays
+from pvdaemon.sources.files.table import Table
 
 MOST_FILES = 60
 """Of each name, dates aside. They are taken from all along the history."""
 
 MOST_BYTES = 2**24
 """Of a larger export, three days in so many are looked at."""
-
-
-@dataclass(frozen=True)
-class Series:
-    """One column's numbers for one device, in the order of logging."""
-
-    name: str | int
-    """The column as the settings name it."""
-    position: int
-    heading: str
-    """With what stands above and below it."""
-    selections: tuple[Selection, ...]
-    """Its rows. Several take turns."""
-    about: str
-    """The cells that say whose rows they are."""
-    unit: str | None
-    """As the file states it, perhaps not of power."""
-    wall: Ints
-    """Seconds since 1970 on the file's clock."""
-    values: Floats
-    words_in_cells: tuple[str, ...] = ()
-    unit_varies: bool = False
-    """Its heading gives another unit in another file."""
 
 
 @dataclass
@@ -139,7 +121,7 @@ def take_survey(source: MeasurementFile, site: Site, now: int) -> Survey:
     if habits["decimal"] == "," and not source.decimal:
         survey.settings["decimal"] = ",", "as the numbers show"
     pieces.sort(key=lambda piece: piece[0])
-    survey.series = _joined([(owner[name], series) for name, series in pieces], now)
+    survey.series = joined_series([(owner[name], series) for name, series in pieces], now)
     return survey
 
 
@@ -242,6 +224,14 @@ def _series(
     suffixes = Counter(found[1] for text in odd[:500] if (found := suffix_of(text)))
     labels = [cell for cell in fixed if cell and not looks_like(NUMBER, cell)]
     unit = stated_unit(heading, [*(s for s, _ in suffixes.most_common(1)), *above])
+    endings = [spelt_out(text).rpartition(" ")[2] for text in (heading, *table.headings)]
+    if (
+        unit is None
+        and endings[0] in ("a", "v")
+        and "b" not in endings
+        and " " in spelt_out(heading)
+    ):
+        unit = None if read_words(heading).power else endings[0].upper()
     about = " ".join(labels)
     if unit is None and not any(stated_unit(other, []) for other in table.headings):
         sensor = next((cell for cell in labels if read_words(cell).telling), "")
@@ -254,85 +244,3 @@ def _series(
         return None
     words = tuple(text for text in odd if not re.search(r"\d|^#", text))
     return Series(_name(table, index), index + 1, heading, (), about, unit, wall, values, words)
-
-
-def _concatenated(pieces: Sequence[Series]) -> Series:
-    first = pieces[0]
-
-    def converted(series: Series) -> Floats:
-        factor = suffix_factor("power_kw", first.unit) if series.unit != first.unit else None
-        return series.values * (factor(series.unit or "") if factor else 1)
-
-    varies = len({series.unit for series in pieces}) > 1
-    return replace(
-        first,
-        name=without_unit(first.name) if varies and isinstance(first.name, str) else first.name,
-        selections=tuple(dict.fromkeys(s for series in pieces for s in series.selections)),
-        wall=np.concatenate([series.wall for series in pieces]),
-        values=np.concatenate([converted(series) for series in pieces]),
-        words_in_cells=tuple({word: 0 for s in pieces for word in s.words_in_cells}),
-        unit_varies=varies or any(series.unit_varies for series in pieces),
-    )
-
-
-def _column_key(series: Series) -> tuple[object, ...]:
-    """The same for one column in all files, though its unit may go from W to kW."""
-    if isinstance(series.name, int) or not (series.unit and unit_name("power_kw", series.unit)):
-        return series.name, series.unit
-    in_heading = unit_name("power_kw", series.name[len(without_unit(series.name)) :].strip(" ()[]"))
-    name = plain(without_unit(series.name)) if in_heading else series.name
-    return name, unit_of("power_kw", series.unit).amount
-
-
-def _stamps(series: Series) -> Ints:
-    return series.wall[~np.isnan(series.values)]
-
-
-def _other_devices(one: Series, other: Series) -> bool:
-    """Whether two files hold the same hours with other values, unlike two exports of one device."""
-    hours = [np.unique(_stamps(series) // 3600) for series in (one, other)]
-    if len(np.intersect1d(*hours)) < 0.3 * min(map(len, hours)):
-        return False
-    _, here, there = np.intersect1d(one.wall, other.wall, return_indices=True)
-    lively = np.nan_to_num(one.values[here]) != 0
-    same = np.isclose(one.values[here], other.values[there])[lively]
-    return bool(same.mean() < 0.5) if len(same) else len(here) < 0.3 * len(one.wall)
-
-
-def _joined(pieces: list[tuple[str, Series]], now: int) -> list[Series]:
-    """One series from the pieces of each, by the kinds of file that they came from."""
-    files: dict[tuple[object, ...], dict[str, list[Series]]] = {}
-    for kind, series in pieces:
-        key = _column_key(series), series.selections
-        files.setdefault(key, {}).setdefault(kind, []).append(series)
-    whole = {key: {k: _concatenated(s) for k, s in kinds.items()} for key, kinds in files.items()}
-    apart = any(
-        _other_devices(one, other)
-        for kinds in whole.values()
-        for one in list(kinds.values())[:10]
-        for other in kinds.values()
-        if one is not other
-    )
-    found = []
-    for kinds in whole.values():
-        if not apart:
-            found.append(_concatenated(list(kinds.values())))
-            continue
-        for kind, series in kinds.items():
-            selection = tuple({**dict(series.selections[0]), FILE_NAME: kind}.items())
-            found.append(replace(series, selections=(selection,)))
-    kept = [(s, ~strays(s.wall, now)) for s in found]
-    return _in_turns([replace(s, wall=s.wall[keep], values=s.values[keep]) for s, keep in kept])
-
-
-def _in_turns(found: list[Series]) -> list[Series]:
-    """With a column's series that take turns made one, unless they are of different things."""
-    alike: dict[tuple[object, ...], list[Series]] = {}
-    for series in found:
-        cells = " ".join(cell for _, cell in series.selections[0])
-        alike.setdefault((_column_key(series), read_words(cells).other), []).append(series)
-    return [
-        _concatenated([group[int(number)] for number in turn])
-        for group in alike.values()
-        for turn in devices.taking_turns({str(n): _stamps(s) for n, s in enumerate(group)})
-    ]

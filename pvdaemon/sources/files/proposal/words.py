@@ -13,14 +13,14 @@ from typing import NamedTuple
 from pvdaemon.config.units import unit_name
 
 _SOLAR = (
-    r"\bpv|pv\b|solar|solair|[fp]h?otovolta|\bfve?\b|\bzon|panel|yield|ertrag|erzeug|produ[ckzt]"
+    r"\bpv|pv\b|solar|solair|[fp]h?otovolta|\bfve?\b|\bzon|panel|yield|ertrag|erzeug|produ[ckzt]|prodott"
     r"|generat(?!or)|generac|gerac|opwek|opbrengst|vyrob|tuotan|termel|uretim|发电|光伏|発電|太陽光|"
     r"발전|генерац|выработ|солнеч"
 )
 _INVERTER = r"inverter|\binv\b|wechselr|\bwr\b|onduleur|omvormer|inversor|falownik|逆变"
 _POWER = (
     r"power\b|leistung|potenza|puissance|potencia|vermogen|effekt|\bmoc\b|vykon|\bteho"
-    r"|\bp ?[ad]c\b|\bppv\b|功率|мощност"
+    r"|\bp ?[ad]c\b|\bppv\b|^p\b(?! ?\d)|\b[ad]c( \d+)? p\b|功率|мощност"
 )
 _ENERGY = r"energ|\be ?(day|today|total|tag)\b|电量|энерг"
 _DC = r"\bdc\b|\bp ?dc\b|\bcc\b|mppt|\bmpp\b|string|直流"
@@ -40,7 +40,8 @@ _OTHER = {
     "weather or a sensor": r"irr|\b(ghi|dni|dhi|poa|gti)\b|strahlung|radia|insol|temp(?!s|o\b)"
     r"|\bwind|\blux|illumin|humid|elevation|azimuth|\buv\b|辐照|温度",
     "not active power": r"volt(?!ai)|spannung|tensi|\bamp|ampere|stromstarke|courant|corrente"
-    r"|corriente|\b[uiv] ?([ad]c|pv)\b|frequen|reactiv|blind|schein|apparent|\bk?va\b|\bk?var"
+    r"|corriente|\b[ad]c( \d+)? [ui]\b"
+    r"|\b[uiv] ?([ad]c|pv)\b|frequen|reactiv|blind|schein|apparent|\bk?va\b|\bk?var"
     r"|factor|faktor|\bcos\b|\bpf\b|efficien|wirkungs|specifi|spezif|ratio\b|\bsoc\b|电压|电流",
     "money or emissions": r"price|preis|cost|revenue|income|earning|saving|\bco ?2|vergut|\beur\b",
     BATTERY: r"batt|bater|\bbat\b|akku|\baccu\b|speicher|storage|charg|\b(ent|be)?lad(e|ung)"
@@ -51,6 +52,7 @@ _OTHER = {
     FEED_IN: r"feed|export|einspeis|inject|inyec|terug|immess|surplus|excedent|uberschuss|\bsold"
     r"|to grid|上网|売電",
     "the grid's": r"\bgrid|\bnetz|\bnet\b|reseau|\brete\b|\bred\b|\brede\b|\bmains|电网|сеть",
+    "a share of the output": r"\bto (home|house)|\bdire[ck]t|\bins haus",
     "another source": r"biomass|nuclear|hydro|\bgas\b|coal|lignite|diesel|genset|\bchp\b|bhkw",
 }
 _HOUSEHOLD = r"\bho(me|use)|\bhaus\b|\bcasa\b|maison|\bhuis\b"
