@@ -16,7 +16,7 @@ LONGEST_STEP = 33 * 60
 """At longer steps a reading is its hour, which the quality checks flag and keep."""
 
 _OVERFLOWS = [2**bits - less for bits in (15, 16, 31, 32) for less in (0, 1)]
-_REGISTERS = np.array([limit / 10**decimals for limit in _OVERFLOWS for decimals in range(4)])
+_REGISTERS = np.sort([limit / 10**decimals for limit in _OVERFLOWS for decimals in range(4)])
 _AROUND = np.array([-4, -3, -2, -1, 1, 2, 3, 4])
 
 
@@ -37,11 +37,12 @@ def bad_samples(
     if look_ahead:
         step = np.minimum(step, np.r_[gaps, gaps[-1]])
     written = np.abs(values / (reading.scale * unit.factor)).round(3)
-    overflow = np.isin(written, _REGISTERS)
+    overflow = written == _REGISTERS[np.searchsorted(_REGISTERS[:-1], written)]
     power = values * 3600 / step if unit.amount else values
     most = MOST_OF_NAMEPLATE * site.nominal_kw
     suspects = np.flatnonzero((overflow | (np.abs(power) > most)) & (step <= LONGEST_STEP))
-    for at in np.array_split(suspects, len(suspects) // 100_000 + 1):
+    for start in range(0, len(suspects), 100_000):
+        at = suspects[start : start + 100_000]
         around = at[:, None] + (_AROUND if look_ahead else _AROUND[:4])
         inside = np.clip(around, 0, len(times) - 1)
         near = (around == inside) & (np.abs(times[inside] - times[at, None]) <= 3 * 3600)

@@ -156,7 +156,9 @@ def test_a_wrong_option_is_named(cli, halves, options, said):
     ("latitude", "azimuth", "noted"), [(45, 10, 1), (-34, 180, 1), (-34, 0, 0)]
 )
 def test_an_array_that_faces_the_pole_is_noted(cli, latitude, azimuth, noted):
-    place = ["--latitude", latitude, *FLAGS[2:], "--azimuth", azimuth, "--weather", "none"]
+    zone = "Europe/Rome" if latitude > 0 else "Africa/Johannesburg"
+    place = ["--latitude", latitude, "--longitude", 19, "--timezone", zone, "--dc-kw", 5]
+    place += ["--azimuth", azimuth, "--weather", "none"]
     assert cli("init", *place).out.count("towards the pole") == noted
     assert cli("check").out.count("towards the pole") == noted
 

@@ -8,6 +8,7 @@ import pytest
 from pvdaemon.diagnosis.data import diagnose
 from pvdaemon.hourly import Hourly
 from pvdaemon.physics import planes_of_array, sky_over
+from pvdaemon.scoring.health import size_causes
 from pvdaemon.timeline import instant_of
 from tests.support.plants import make_site, simulate
 
@@ -156,3 +157,19 @@ def test_a_real_plants_missed_daylight_saving_is_found_and_is_its_only_fault():
     kind, text = only(site, read_in("Etc/GMT+7"))
     assert kind == "daylight_saving" and "2013-11-0" in text
     assert faults(site, read_in("America/Denver")) == []
+
+
+@pytest.mark.parametrize(("share", "said"), [(0.55, "a half"), (0.37, "a third")])
+@pytest.mark.parametrize("days", [5, 150])
+def test_a_half_or_a_third_names_a_missing_inverter_first(share, said, days):
+    measured = Hourly.of(MEASURED.start, {"power_kw": share * POWER[: 24 * days]})
+    (finding,) = [finding for finding in diagnose(SITE, measured) if finding.kind == "nameplate"]
+    assert finding.remedy.startswith(f"That is about {said}, so an inverter may be missing")
+    assert size_causes(share) in finding.remedy
+    assert finding.status == ("fault" if days > 5 else "note")
+
+
+def test_the_arrays_own_limits_count_as_the_plant_s():
+    site = make_site(arrays=[{"dc_kw": 5, "tilt": 30, "azimuth": 180, "ac_limit_kw": 2}] * 2)
+    kind, said = only(site, MEASURED)
+    assert (kind, "ac_limit_kw = 4" in said) == ("ac_limit", True)

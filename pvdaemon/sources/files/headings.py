@@ -64,7 +64,8 @@ class Search(NamedTuple):
                 named = None if self.row == 0 else _heading_row(rows, first)
                 return _unnamed(rows, first) if named is None else _at(rows, named, first)
             if self.row == 0:
-                return None
+                first = next((n for n, row in enumerate(rows) if not is_worded(row)), 0)
+                return _unnamed(rows, first)
         near = find_header(rows[:HEAD_ROWS], self.wanted)
         if self.required and not (near and self.met_by(near.headings)):
             for index in range(HEAD_ROWS, len(rows)):

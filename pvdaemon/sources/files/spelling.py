@@ -23,9 +23,10 @@ _DATED = re.compile(
 
 def interval_starts(text: pa.Array) -> pa.Array | None:
     """The starts of cells such as "13.06.2024 10:00 - 13.06.2024 11:00"; None for other cells."""
-    cells = [cell for cell in text[:50].to_pylist() if re.search(r"\d:\d\d", cell)]
-    if not cells:
+    cells = [cell.strip() for cell in text[:50].to_pylist() if ":" in cell]
+    if not cells or not (re.match(_SPACED, cells[0]) or re.search(_TIGHT, cells[0])):
         return None
+    text = pc.utf8_trim_whitespace(text)
     if all(re.match(_SPACED, cell) for cell in cells):
         # A zone after the end is the start's too, unless that has its own.
         text = pc.replace_substring_regex(text, r" ?\(\w+/\w+\)$", "")

@@ -58,7 +58,7 @@ def read_stamps(
     `chosen` is the date order in the settings; `hinted` is one that other files have shown.
     """
     *dates, last = (table.columns[index] for index in indices)
-    starts = spelling.interval_starts(_text(last[:50])) and spelling.interval_starts(_text(last))
+    starts = spelling.interval_starts(last) if pa.types.is_string(last.type) else None
     last = starts or last
     if ignore_offsets and pa.types.is_timestamp(last.type):
         last = pc.local_timestamp(last)

@@ -38,6 +38,7 @@ def plain(heading: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKC", heading).casefold() if c.isalnum())
 
 
+@lru_cache(maxsize=4096)
 def without_unit(heading: str) -> str:
     return _BRACKETED.sub("", heading)
 
@@ -168,6 +169,15 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> Heade
     best: tuple[tuple[int, int], int] | None = None
     worded = []
     for index, row in enumerate(rows):
+        if (
+            best
+            and index > best[1] + 4
+            and row
+            and row[0][:4].isdecimal()
+            and row[-1][-1:].isdecimal()
+        ):
+            worded.append(False)  # plainly a reading, which spares most rows the patterns
+            continue
         cells = [cell.strip() for cell in row if cell.strip()]
         data = sum(bool(_DATUM.match(cell)) for cell in cells)
         worded.append(not data)
