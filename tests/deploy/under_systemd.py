@@ -124,6 +124,7 @@ def test_networks_and_trees_train_and_forecast_inside_the_sandbox(box):
         return status == 200 and json.loads(text)["fallback"] == "none" and json.loads(text)
 
     forecast = eventually(box, learned, "a forecast from trained models")
+    assert not forecast["stood_aside"]
     assert 5 < forecast["tomorrow"]["energy_kwh"] < 80
 
     def members():
@@ -133,6 +134,7 @@ def test_networks_and_trees_train_and_forecast_inside_the_sandbox(box):
     eventually(
         box, lambda: {"blend", "ensemble", "boosted_trees"} <= members(), "points in InfluxDB"
     )
+    eventually(box, lambda: influxql(box, 'SELECT count("p50") FROM "pv_intraday"'), "an update")
     assert '"level": "error"' not in journal(box)
 
 
