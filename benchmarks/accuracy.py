@@ -175,7 +175,7 @@ def blind(y: Yardstick) -> None:
 
 
 def members(y: Yardstick) -> None:
-    """The release's learned members, dropped one by one from their plain mean, least missed first."""
+    """The release's learned members, dropped in turn from their plain mean, least missed first."""
     runs = {n: y.backtest("release", "alone", n) for n in y.plants if n not in SET_ASIDE}
 
     def squares(names: Sequence[str], run: Scored) -> pd.Series:

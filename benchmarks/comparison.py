@@ -92,7 +92,7 @@ def ratio(
     """The plants' mean ratio of two summed hourly losses, with its 95% interval, as text.
 
     `exponent` 0.5 makes squared errors a ratio of RMSE. The interval comes from drawing whole
-    spans of `days` with replacement. Plants of one data set share their weather, and so their draws.
+    spans of `days` with replacement. Plants of one data set share weather, and so their draws.
     """
     rng, ratios = np.random.default_rng(0), []
     for data_set in sorted({name.partition("-")[0] for name in losses}):

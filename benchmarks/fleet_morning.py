@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import tempfile
+from dataclasses import replace
 from datetime import date, time
 from pathlib import Path
 from time import process_time
 
-from benchmarks.idle import copy_site
 from benchmarks.influx_sink import influx_sink
 from pvdaemon.config import Settings, Site, load_settings
 from pvdaemon.cycle.delivery import deliver
-from pvdaemon.cycle.ingest import measurement_settings
+from pvdaemon.cycle.ingest import ingest
+from pvdaemon.cycle.lineage import origin_of
+from pvdaemon.cycle.pool_training import run_pooling
+from pvdaemon.cycle.pools import weather_kind
 from pvdaemon.cycle.run import run_cycle, run_forecast
 from pvdaemon.cycle.schedule import run_at
 from pvdaemon.forecast import Run
 from pvdaemon.known import RECENT_DAYS
-from pvdaemon.sources.weather import feeds_of
+from pvdaemon.physics import sky
 from pvdaemon.store import Store
 from pvdaemon.timeline import DAY, local_instant
+from pvdaemon.trained import Verdict
 from tests.support.plants import write_plant
 
 TODAY = date(2024, 6, 20)
@@ -36,30 +40,50 @@ def _morning(settings: Settings, day: date) -> Run:
     return run_at(settings.schedule, local_instant(day, time(9), zone), zone)
 
 
-def _copy(store: Store, first: Site, site: Site) -> None:
-    copy_site(store, site.id)
-    (old,), (new,), execute = feeds_of(first), feeds_of(site), store.database.execute
-    execute("UPDATE models SET fingerprint = ? WHERE site = ?", site.fingerprint, site.id)
-    execute(
-        "INSERT INTO weather SELECT ?, utc_day, issued_at, names, data FROM weather WHERE feed = ?",
-        new.key,
-        old.key,
-    )
-    cursor = (
-        "INSERT INTO cursors SELECT ?, coalesce(?, settings), cursor FROM cursors WHERE source = ?"
-    )
-    execute(cursor, f"weather:{new.key}", None, f"weather:{old.key}")
-    execute(cursor, f"measurements:{site.id}", measurement_settings(site), "measurements:0")
+def _copy(settings: Settings, site: Site, store: Store, day: date) -> None:
+    """Give a site that has read its files the first site's models and record up to a day."""
+    first, at = settings.sites[0], _morning(settings, day).issued_at
+    trained = store.models.serving(first, at)
+    assert trained
+    store.models.add(site.id, replace(trained, fingerprint=site.fingerprint), Verdict(True, "copy"))
+    origin = origin_of(site, store, settings.schedule, at)
+    with store.transaction():
+        for forecast in store.forecasts.issued(first.id, date.min, day):
+            store.forecasts.add(replace(forecast, site=site.id, fingerprint=site.digest()))
+            store.origins.put(site.id, forecast.run, origin)
+        store.database.execute("UPDATE measurements SET unpublished = 0 WHERE site = ?", site.id)
 
 
-def seconds_a_site(sites: int, years: int) -> float:
-    """Reading the new day, forecasting, storing, scoring and delivering, without Python's start.
+def _live_until_yesterday(settings: Settings, store: Store) -> None:
+    """One plant lives through two months of mornings. The others start from copies of its state."""
+    first, *others = settings.sites
+    start, yesterday = (_morning(settings, TODAY - n * DAY) for n in (RECENT_DAYS, 1))
+    if first.models.pool:
+        run_pooling(
+            settings.model_copy(update={"sites": (first, *others[:3])}), store, start.issued_at
+        )
+        pool = store.pools.of_sites(start.issued_at)[first.id]
+        for site in others[3:]:
+            store.pools.join(site.id, weather_kind(site), pool.id)
+    for before in range(RECENT_DAYS, 1, -1):
+        run_cycle(settings, first, _morning(settings, TODAY - before * DAY), store)
+    for site in others:
+        ingest(site, store, yesterday.issued_at)
+        _copy(settings, site, store, TODAY - 2 * DAY)
+    for site in settings.sites:
+        run_forecast(settings, site, yesterday, store)
+    deliver(settings, store)
 
-    One plant lives through two months of mornings. The others, each a little further north, start
-    from copies of its record, and each reads the same two growing files for itself.
+
+def seconds_a_site(sites: int, years: int, pool: bool = True) -> float:
+    """CPU seconds for reading the new day, forecasting, storing, scoring and delivering.
+
+    Python's start is left out. Each site is a little further north than the last, and reads the
+    same two growing files for itself.
     """
     with tempfile.TemporaryDirectory() as name, influx_sink() as sink:
-        folder, top = Path(name), f"{sink.settings}[models]\nretrain_days = 365\n"
+        folder = Path(name)
+        top = f"{sink.settings}[models]\nretrain_days = 365\npool = {str(pool).lower()}\n"
         config = write_plant(folder, TODAY - 365 * years * DAY, 365 * years + 3, top=top, id="0")
         whole = {f.name: f.read_text().splitlines(keepends=True) for f in folder.glob("*.csv")}
         _write_files(folder, whole, TODAY - DAY)
@@ -70,21 +94,19 @@ def seconds_a_site(sites: int, years: int) -> float:
         )
         config.write_text(top + "".join(entries))
         settings = load_settings(config, environment={})
-        first, *others = settings.sites
         with Store(settings.state_dir, durable=False) as store:
-            for before in range(RECENT_DAYS, 0, -1):
-                run_cycle(settings, first, _morning(settings, TODAY - before * DAY), store)
-            deliver(settings, store)
-            with store.transaction():
-                for site in others:
-                    _copy(store, first, site)
+            _live_until_yesterday(settings, store)
         _write_files(folder, whole, TODAY)
+        # A worker starts each morning afresh.
+        for cached in vars(sky).values():
+            getattr(cached, "cache_clear", int)()
 
         run, sent, start = _morning(settings, TODAY), sink.points, process_time()
         for site in settings.sites:
             with Store(settings.state_dir) as store:  # as the daemon's worker does
                 forecast = run_forecast(settings, site, run, store)
             assert not forecast.fallback and not forecast.stood_aside, forecast.stood_aside
+            assert ("pooled" in forecast.power.names) == pool
         with Store(settings.state_dir) as store:
             assert deliver(settings, store) == 0
         assert sink.points - sent > 48 * len(forecast.power.names) * sites

@@ -14,7 +14,7 @@ from pvdaemon.models.blend.spread import (
     recentred,
 )
 from pvdaemon.models.blend.weighting import best_weights, error_products
-from pvdaemon.models.families.trees import leaves_of, tree_arrays
+from pvdaemon.models.families.trees import leaves_of, summed_leaves, tree_arrays, with_leaf_sets
 from pvdaemon.models.inputs.scaling import Scaler
 from pvdaemon.models.networks.split import share_of_days
 
@@ -73,6 +73,16 @@ def test_a_missing_column_is_inferred_from_its_neighbours(rng):
     scaler = Scaler.fit(columns, rows)
     assert scaler.names == ("a", "b", "other")
     assert scaler({"a": a, "other": other}, rows) == pytest.approx(scaler(columns, rows), abs=0.1)
+
+
+@pytest.mark.parametrize("least_gain", [0, 8, 1e9])  # full trees, ragged ones, and a lone leaf
+def test_trees_as_sets_of_leaves_give_what_lightgbm_does(rng, least_gain):
+    rows, new = rng.normal(size=(800, 4)), rng.normal(size=(200, 4))
+    data = lightgbm.Dataset(rows, 3 + np.sin(rows[:, 0]) + rows[:, 1] * rows[:, 2])
+    parameters = {"verbose": -1, "num_threads": 1, "num_leaves": 16, "min_split_gain": least_gain}
+    booster = lightgbm.train(parameters, data, 20)
+    trees = with_leaf_sets(tree_arrays(booster.model_to_string()))
+    assert summed_leaves(trees, new) == pytest.approx(booster.predict(new), abs=1e-5)
 
 
 def test_stored_trees_give_what_lightgbm_does(rng):

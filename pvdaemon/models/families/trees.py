@@ -20,6 +20,8 @@ from pvdaemon.trained import Fitted
 Trees = dict[str, NDArray[Any]]
 """One row a tree, one column a node. A child below zero is the leaf numbered by its complement."""
 
+ROWS_AT_ONCE = 64
+"""So few that every node's answers for them stay in the processor's cache."""
 REPEATABLE = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "verbose": -1}
 
 
@@ -102,3 +104,47 @@ def leaves_of(trees: Trees, rows: Floats) -> Ints:
         leaves[walking[done]] += ~node[done]
         walking, node = walking[~done], node[~done]
     return leaves.reshape(len(rows), count)
+
+
+def with_leaf_sets(trees: Trees) -> Trees:
+    """Trees of at most 16 leaves, in the form that `summed_leaves` runs several times faster.
+
+    In place of its children, each node has the sets of leaves that stay possible if a row goes left
+    (`if_left`) or right (`if_right`), one bit a leaf. What all nodes leave is the row's leaf.
+    """
+    count, width = trees["left"].shape
+    assert width <= 16
+    every, leaves = np.arange(count), np.zeros((2, count, width), np.uint16)
+    for node in reversed(range(width)):  # a child is numbered after its parent
+        for side, child in enumerate((trees["left"][:, node], trees["right"][:, node])):
+            below = np.bitwise_or.reduce(leaves[:, every, np.maximum(child, 0)])
+            leaves[side, :, node] = np.where(
+                child < 0, 1 << np.maximum(~child, 0).astype(int), below
+            )
+    # Padding has the first leaf on both sides, and rules out nothing.
+    left, right = np.where(leaves[0] == leaves[1], np.uint16(0), leaves)
+    unused = np.ones(count, int) << ((trees["left"] != trees["right"]).sum(axis=1) + 1)
+    exists = (unused - 1).astype(np.uint16)[:, None]
+    kept = {key: trees[key] for key in ("input", "threshold", "value")}
+    return kept | {"if_left": exists & ~right, "if_right": exists & ~left}
+
+
+def summed_leaves(trees: Trees, rows: Floats) -> Floats:
+    """Each row's sum over the trees of its leaf's value. Rows have no gaps."""
+    values = trees["value"].ravel()
+    if "if_left" not in trees:
+        return values[leaves_of(trees, rows)].sum(axis=1)
+    count, width = trees["value"].shape
+    column, threshold = trees["input"].T, trees["threshold"].T[..., None]
+    if_right = trees["if_right"].T[..., None]
+    difference = trees["if_left"].T[..., None] ^ if_right
+    # The exponent of a single bit, as `frexp` counts it, is one more than the leaf's number.
+    before, sums = np.arange(count)[:, None] * width - 1, np.empty(len(rows))
+    for first in range(0, len(rows), ROWS_AT_ONCE):
+        part = slice(first, first + ROWS_AT_ONCE)
+        goes_left = np.ascontiguousarray(rows[part].T, np.float32)[column] <= threshold
+        possible = goes_left * difference
+        possible ^= if_right
+        leaf = np.frexp(np.bitwise_and.reduce(possible).astype(np.float32))[1]
+        sums[part] = values[before + leaf].sum(axis=0)
+    return sums

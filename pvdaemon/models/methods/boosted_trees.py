@@ -9,7 +9,7 @@ import numpy as np
 from pvdaemon.hourly import Floats, Ints
 from pvdaemon.models.families.hourly_regression import hourly_examples, hourly_outputs
 from pvdaemon.models.families.method import Method, Prediction
-from pvdaemon.models.families.trees import Trees, bags_of, grow_bags, leaves_of, stored
+from pvdaemon.models.families.trees import Trees, bags_of, grow_bags, stored, summed_leaves, with_leaf_sets
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.inputs.weather import mean_known
 from pvdaemon.models.networks import Examples
@@ -29,14 +29,17 @@ PARAMETERS = {
 def fit_arrays(examples: Examples, seed: int, trees: int = TREES) -> Trees:
     """The trees of all bags, as they are stored."""
     bags = grow_bags(examples, PARAMETERS, BAGS, trees, seed)
-    return {k: a for bag, (_, grown) in enumerate(bags) for k, a in stored(bag, grown).items()}
+    arrays: Trees = {}
+    for bag, (_, grown) in enumerate(bags):
+        arrays |= stored(bag, with_leaf_sets(grown))
+    return arrays
 
 
 def mean(fitted: Fitted, scaled: Floats, held_out: Ints | None) -> Floats:
     """(rows, 1): the bags' mean. Given each row's day, only a bag that never saw it counts."""
     outputs = np.full((fitted.facts["bags"], len(scaled)), np.nan)
     for output, (own, trees) in zip(outputs, bags_of(fitted, len(scaled), held_out), strict=True):
-        output[own] = trees["value"].ravel()[leaves_of(trees, scaled[own])].sum(axis=1)
+        output[own] = summed_leaves(trees, scaled[own])
     return mean_known(outputs)[:, None]
 
 

@@ -113,7 +113,7 @@ def fit_arrays(examples: Examples, seed: int) -> dict[str, Floats]:
 
 
 def quantiles(fitted: Fitted, scaled: Floats, held_out: Ints | None) -> Floats:
-    """(rows, levels), from the folds' mean. Given each row's day, from the fold that left it out."""
+    """(rows, levels), from the folds' mean. Given each row's day, from the fold without it."""
     arrays, folds = fitted.arrays, fitted.arrays["coefficients"]
     points = scaled.astype(np.float32) * arrays["relevance"]
     if held_out is None:

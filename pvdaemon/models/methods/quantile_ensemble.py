@@ -25,7 +25,9 @@ def fit(inputs: Inputs) -> Fitted:
     scaler, examples = hourly_examples(inputs)
     settings = inputs.settings
     loss = Loss("pinball", levels=tuple(LEVELS))
-    recipe = hourly_recipe(settings.quantile_ensemble, settings.seed + 1, examples, EFFORT, loss=loss)
+    recipe = hourly_recipe(
+        settings.quantile_ensemble, settings.seed + 1, examples, EFFORT, loss=loss
+    )
     recipe = replace(recipe, test_share=0.2, weight_decay=0.15)
     # Dawn and dusk teach as much about cloud as noon does, so every hour counts alike.
     assert examples.gain is not None and examples.weight is not None

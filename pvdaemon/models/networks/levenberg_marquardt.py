@@ -15,9 +15,9 @@ from torch import Tensor
 from pvdaemon.errors import InputError
 from pvdaemon.memory import memory_limit
 from pvdaemon.models.networks.jacobian import CHUNK_ROWS, Jacobian
+from pvdaemon.models.networks.problem import Problem
 from pvdaemon.models.networks.propagation import forward, loss_slope
 from pvdaemon.models.networks.recipe import Loss, Recipe
-from pvdaemon.models.networks.problem import Problem
 
 SCHEDULES = {"lm-fast": (0.001, 10.0, 0.1), "lm-slow": (1.0, 2.0, 0.5)}
 """The first damping, and its factors after a failed step and after a good one."""
