@@ -39,7 +39,7 @@ def quantile_regression(x: Floats, y: Floats, weight: Floats, level: float, sign
     """Coefficients of least pinball loss, by reweighted least squares; none negative if asked."""
     from scipy.optimize import nnls
 
-    coefficients = np.zeros(x.shape[1])
+    coefficients: Floats = np.zeros(x.shape[1])
     for _ in range(30):
         miss = y - x @ coefficients
         w = weight * np.where(miss > 0, level, 1 - level) / np.maximum(np.abs(miss), 1e-3)
@@ -115,7 +115,7 @@ def main(arguments: Sequence[str]) -> None:
         settings = load_settings(Path(path))
         plan = Plan(date.fromisoformat(first), date.fromisoformat(last), Retrain.monthly, (0,))
         replayed = replay(settings, settings.sites[0], plan)
-        plants.append((replayed.site, replayed.forecasts, replayed.measured))
+        plants.append((replayed.place, replayed.forecasts, replayed.measured))
     write(plants)
 
 

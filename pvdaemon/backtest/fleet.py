@@ -11,7 +11,7 @@ from pvdaemon.backtest.plan import Plan, Replay
 from pvdaemon.backtest.replay import replay, scratch_store
 from pvdaemon.backtest.updates import day_of_updates
 from pvdaemon.config import Group, Settings, Site
-from pvdaemon.cycle.groups import run_group
+from pvdaemon.cycle.groups import group_forecast
 from pvdaemon.cycle.pool_replay import PoolReplay
 from pvdaemon.errors import InputError, PvdaemonError
 from pvdaemon.execution.inline import INLINE
@@ -82,13 +82,14 @@ class Fleet:
                 raise kind(f"its site {name} failed, so there is no total.")
         plan, store, schedule = self.plan, self.store, self.settings.schedule
         sites = tuple(map(plan.applied_to, self.settings.portfolio(group).sites))
-        settings = self.settings.model_copy(update={"sites": sites, "influxdb": None})
+        settings = self.settings.model_copy(update={"sites": sites})
         portfolio = settings.portfolio(group)
         forecasts, updates = [], []
         for day in plan.replayed_days:
             for run in plan.runs_on(day, schedule, portfolio.zone):
-                forecast = run_group(settings, group, run, store)
+                forecast = group_forecast(settings, group, run, store)
                 assert forecast
+                store.forecasts.add(forecast)
                 if run.name == schedule.of_record and plan.leads_of(day):
                     forecasts.append(forecast)
             if any(site.measurements for site in sites):

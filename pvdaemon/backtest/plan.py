@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from pvdaemon.config import Schedule, Site
-from pvdaemon.config.methods import BLEND
+from pvdaemon.config.methods import BLEND, POOLED
 from pvdaemon.config.site import Portfolio
 from pvdaemon.cycle.schedule import run_named
 from pvdaemon.errors import InputError
@@ -103,12 +103,12 @@ class Plan:
     def applied_to(self, site: Site) -> Site:
         """The site with the members and quantiles that the plan needs."""
         changes: dict[str, object] = {}
-        if self.models is not None:
+        named = [model for model in self.models or () if model != BLEND]
+        if self.models is not None and BLEND not in self.models:
+            changes["members"] = tuple(named)
+        elif set(named) - {*site.models.in_use(), *[POOLED] * site.models.pooled}:
             # `blend` always means the daemon's blend, joined by any other model that is named.
-            usual = site.models.members if BLEND in self.models else ()
-            changes["members"] = tuple(
-                dict.fromkeys(m for m in (*usual, *self.models) if m != BLEND)
-            )
+            changes["members"] = tuple(dict.fromkeys((*site.models.in_use(), *named)))
         if self.percentiles:
             changes["quantiles"] = tuple(percent / 100 for percent in range(1, 100))
         return site.model_copy(update={"models": site.models.model_copy(update=changes)})

@@ -60,8 +60,8 @@ def nowcast(
     # One instant for all, so that a group adds up the same step of each site.
     instants = given or dict.fromkeys((one.timezone for one in sites), now())
     with state_for(settings, sites, given) as settings, Store(settings.state_dir) as store:
-        for subject in () if given else (*sites, *settings.groups):
-            store.ahead.set_aside(subject.id, now())
+        for name in () if given else [*(s.id for s in sites), *(g.id for g in settings.groups)]:
+            store.ahead.set_aside(name, now())
         if due := [s for s in sites if needs_run(settings, s, store, instants[s.timezone], step)]:
             refresh_pools(settings, due, given)
         job = partial(nowcast_site, instants, not given, step)

@@ -44,7 +44,7 @@ def best_estimate(
     # A quantile that was added to the settings since an update is still the forecast's.
     values[:, 1:] = np.sort(values[:, 1:], axis=1)
     merged = minutes // finest
-    touched = covered.reshape(-1, merged).any(axis=1)[:, None]
+    touched = covered.reshape(-1, merged).any(axis=1, keepdims=True)
     best = np.where(touched, np.round(coarser(values, merged), DECIMALS), scheduled.values)
     return Stepped(scheduled.start, minutes, scheduled.names, best)
 

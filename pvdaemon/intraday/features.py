@@ -13,6 +13,8 @@ import numpy as np
 from pvdaemon.hourly import Floats, Ints
 from pvdaemon.intraday.outlook import Outlook
 
+ASSUMED_USUAL = 0.85
+"""A good day over the clear sky, at a time of day that has never been measured."""
 DAY_HOURS = 10
 """How far back "the day so far" reaches: never across a usual night."""
 
@@ -23,11 +25,12 @@ class Situations:
     def __init__(
         self, outlook: Outlook, readings: Floats, usual: Floats, newest: Ints, leads: int
     ) -> None:
-        """`readings`, NaN where not trusted, and `usual`, a good day lately, have a value a step.
+        """`readings` and `usual`, a good day lately, have a value a step, or NaN if unknown.
 
         `newest` is the step of each issue's last reading. Nothing later is read.
         """
-        self.outlook, self.readings, self.usual = outlook, readings, usual
+        self.outlook, self.readings = outlook, readings
+        self.usual = np.where(np.isnan(usual), ASSUMED_USUAL * outlook.clear, usual)
         self.now = newest[:, None]
         self.then = np.minimum(self.now + np.arange(1, leads + 1), len(outlook) - 1)
         self.read = ~np.isnan(readings) & outlook.lit

@@ -12,7 +12,7 @@ import numpy as np
 
 from pvdaemon.hourly import Floats, Hourly, Mask
 from pvdaemon.intraday.outlook import Outlook
-from pvdaemon.vocabulary import CURTAILED, FLAGS, QUARTERS, Flag
+from pvdaemon.vocabulary import CURTAILED, QUARTERS, Flag
 
 FULL_MINUTES, FADED_MINUTES = 60, 180
 """A correction fades out as its newest trusted reading falls this far behind."""
@@ -39,15 +39,11 @@ class Screened:
 
 def read_by(measured: Hourly, seconds: int) -> Hourly:
     """Power and `curtailed` in the steps that had ended at an epoch second, without any flag."""
-    starts = measured.hours * 3600
     power = np.where(measured.flagged(Flag.NIGHT_FILLED), np.nan, measured["power_kw"])
-    columns = {"power_kw": power, CURTAILED: measured[CURTAILED], FLAGS: np.zeros(len(power))}
-    lengths = dict.fromkeys(columns, 3600) | {n: 900 * k for k, n in enumerate(QUARTERS, 1)}
-    columns |= {name: measured[name] for name in QUARTERS}
-    return Hourly.of(
-        measured.start,
-        {n: np.where(starts + lengths[n] <= seconds, v, np.nan) for n, v in columns.items()},
-    )
+    values = np.column_stack([power, *(measured[name] for name in (CURTAILED, *QUARTERS))])
+    ends = 3600 * measured.hours[:, None] + [3600, 3600, 900, 1800, 2700, 3600]
+    values[ends > seconds] = np.nan
+    return Hourly(measured.start, ("power_kw", CURTAILED, *QUARTERS), values)
 
 
 def steps_an_hour(measured: Hourly, seconds: int) -> int:
@@ -101,10 +97,14 @@ def screen(
 def _plateaus(outlook: Outlook, power: Floats, resolution: float) -> tuple[Mask, Mask]:
     """The readings that repeat the one before, and those on a plateau well below the forecast."""
     repeated, held = np.zeros(len(power), bool), np.zeros(len(power), bool)
-    close = np.abs(np.diff(power)) <= FLAT[1] * power[1:]
+    change = np.abs(np.diff(power))
+    close = change <= FLAT[1] * power[1:]
+    suspect = (change == 0) | (power[1:] < HELD_BELOW * outlook.mean.max())
     edges = np.flatnonzero(np.diff(close, prepend=False, append=False)).reshape(-1, 2)
     for first, last in edges.tolist():
         for end in range(first + 1, last + 1):
+            if not suspect[end - 1]:
+                continue
             # The longest flat stretch that ends here.
             back = power[first : end + 1][::-1]
             spread = np.maximum.accumulate(back) - np.minimum.accumulate(back)

@@ -74,9 +74,10 @@ class Past:
 def _usual(days_kw: Floats) -> Floats:
     """For each day and the one after the last, a good day among those before it, in kW.
 
-    It is the fourth-power mean at each time of day, which leans to the clear days.
+    It is the fourth-power mean at each time of day, which leans to the clear days. It is NaN
+    until there is a reading.
     """
     age = np.arange(len(days_kw) + 1)[:, None] - np.arange(len(days_kw))
     weight = np.where(age > 0, 0.5 ** (age / USUAL_HALF_LIFE_DAYS), 0)
     total, count = weight @ np.nan_to_num(days_kw) ** 4, weight @ ~np.isnan(days_kw)
-    return np.asarray((total / np.maximum(count, 1e-12)) ** 0.25)
+    return np.asarray((total / np.where(count > 0, count, np.nan)) ** 0.25)

@@ -67,6 +67,3 @@ def write_csv(file: TextIO, rows: Iterable[dict[str, Any]], quantiles: Sequence[
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(columns)
     writer.writerows([row.get(name) for name in columns] for row in rows)
-
-
-_listed = listed_leads

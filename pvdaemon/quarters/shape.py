@@ -44,7 +44,7 @@ def sun_shape(hourly_kw: Floats, clear_kw: Floats) -> Floats:
     It is the clear sky's, times a clear-sky index that moves smoothly from hour to hour.
     """
     clear = clear_kw.mean(axis=1)
-    lit = (clear > 0) & (hourly_kw > 0)
+    lit = (clear > 0) & (hourly_kw > 1e-9)
     shape = np.ones(clear_kw.shape)
     if not lit.any():
         return shape

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pvdaemon.config.methods import BLEND
-from pvdaemon.publishing.rows import _listed as listed_leads
+from pvdaemon.publishing.rows import listed_leads
 
 Scores = Mapping[str, Any]
 SHOWN_LEAD_MINUTES = ("15", "30", "60", "120", "180", "240", "300", "360")

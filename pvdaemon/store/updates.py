@@ -17,20 +17,21 @@ from pvdaemon.store.database import Database
 from pvdaemon.update import Update
 
 MISSING = np.iinfo(np.int64).min
-MOST_DECIMALS = 9
+MOST_DECIMALS = 8
 
 
 def _pack(values: Floats) -> tuple[int, bytes]:
     """The decimals that the values have, and zlib over them as whole numbers.
 
     They are little-endian int64, with all first bytes first, then all second bytes and so on. That
-    takes a third of the room of compressed floats, and a fleet makes 50,000 updates a day.
+    takes less room than compressed floats, and a fleet makes 50,000 updates a day.
     """
-    known = values[~np.isnan(values)]
-    exact = (d for d in range(MOST_DECIMALS) if np.array_equal(np.round(known, d), known))
-    decimals = next(exact, MOST_DECIMALS)
-    whole = np.rint(np.nan_to_num(values) * 10.0**decimals).astype("<i8")
-    whole[np.isnan(values)] = MISSING
+    missing = np.isnan(values)
+    whole = np.rint(np.where(missing, 0, values) * 10.0**MOST_DECIMALS).astype("<i8")
+    common, decimals = int(np.gcd.reduce(whole, axis=None)), MOST_DECIMALS
+    while decimals and common % 10 == 0:
+        common, decimals = common // 10, decimals - 1
+    whole = np.where(missing, MISSING, whole // 10 ** (MOST_DECIMALS - decimals)).astype("<i8")
     return decimals, zlib.compress(whole.T.ravel().view(np.uint8).reshape(-1, 8).T.tobytes(), 1)
 
 

@@ -2,11 +2,13 @@ import json
 
 import numpy as np
 import pandas as pd
+import pvlib
 import pytest
 
 from pvdaemon.report import results
 from tests.support.browser import chromium, complaints, page_width, visit
 from tests.support.plants import write_plant
+from tests.support.quarters import write_quarter_plant
 
 OTHER = """
 [[sites]]
@@ -123,10 +125,91 @@ def test_earlier_results_outlive_a_backtest_that_fails(backtest, tmp_path):
         ("--to 2024-01-01", "Swap them"),
         ("--to 2199-01-01", "still to come"),
         ("--site shed", 'no site "shed"'),
-        ("--lead-days 2", "--lead-days"),
+        ("--lead-days 2", "raise days_ahead"),
+        ("--step 20", "not 15, 30 or 60"),
+        ("--blind --intraday", "Leave one out"),
     ],
 )
 def test_bad_options_are_refused_before_any_work(backtest, tmp_path, options, words):
     outcome = backtest(options.format(tmp_path), bad="missing.csv")
     assert (outcome.status, outcome.out) == (2, "")
     assert words in outcome.err
+
+
+def test_a_lead_that_never_had_weather_is_reported_for_itself(backtest, tmp_path):
+    weather = pd.read_csv(tmp_path / "weather.csv")
+    local_day = pd.to_datetime(weather["time"]).dt.tz_convert("Europe/Rome").dt.normalize()
+    weather.assign(issued_at=local_day).to_csv(tmp_path / "today.csv", index=False)
+    outcome = backtest("--site bare", bare="today.csv")
+    assert "Without physical in 4 of 4 runs at lead 1: no weather" in outcome.out
+    leads = json.loads((tmp_path / "out" / "scores.json").read_text())["sites"]["bare"]["lead_days"]
+    assert [part["runs_by_fallback"]["physical"] for part in leads.values()] == [4, 0]
+    assert ["physical" in part["stood_aside"] for part in leads.values()] == [False, True]
+
+
+def test_a_group_follows_its_sites_unless_left_out_and_fails_with_them(backtest, tmp_path):
+    with (tmp_path / "pvdaemon.toml").open("a") as file:
+        file.write('[[groups]]\nid = "farm"\nsites = ["roof", "bare"]\n')
+        file.write('[[groups]]\nid = "lost"\nsites = ["roof", "bad"]\n')
+    outcome = backtest(bare="weather.csv", bad="missing.csv")
+    assert outcome.status == 2
+    assert "lost: its site bad failed" in outcome.err
+
+    def blends():
+        rows = pd.read_csv(tmp_path / "out" / "forecasts.csv").query("model == 'blend'")
+        return rows.pivot(index=["time", "lead_days"], columns="site", values="power_kw")
+
+    power = blends()
+    assert power["farm"].to_numpy() == pytest.approx(power["roof"] + power["bare"], abs=1e-5)
+    assert backtest("--site farm --no-groups").status == 0
+    assert blends().equals(power[["bare", "roof"]])
+
+
+def test_the_week_quarter_hours_and_updates_reach_every_file(tmp_path, cli):
+    top = QUICK + '[schedule]\ndays_ahead = 3\n[[groups]]\nid = "farm"\nsites = ["roof"]\n'
+    config, measured = write_quarter_plant(tmp_path, top=top)
+    line = f"backtest --config {config} --from 2024-05-18 --to 2024-05-20 --retrain never --out"
+    assert cli(*line.split(), tmp_path / "hours", "--site", "roof").status == 0
+    outcome = cli(*line.split(), tmp_path / "out", "--step", "15", "--intraday")
+    assert outcome.status == 0, outcome.err
+
+    def table(name):
+        return pd.read_csv(tmp_path / name, parse_dates=["time", "issued_at"]).query(
+            "site == 'roof'"
+        )
+
+    hours, quarters = table("hours/forecasts.csv"), table("out/forecasts.csv")
+    assert (set(quarters["model"]), len(quarters)) == ({"blend"}, 3 * 96 * 4)
+    hours = hours.query("model == 'blend'").set_index(["time", "lead_days"]).sort_index()
+    means = quarters.groupby([quarters["time"].dt.floor("h"), "lead_days"])["power_kw"].mean()
+    assert means.to_numpy() == pytest.approx(hours["power_kw"], abs=1e-7)
+
+    scores = json.loads((tmp_path / "out" / "scores.json").read_text())["sites"]
+    middles = measured.index + pd.Timedelta(minutes=7.5)
+    lit = measured[pvlib.solarposition.get_solarposition(middles, 45.5, 9.2)["elevation"].array > 5]
+
+    def check(measures, rows):
+        rows = rows.assign(truth=rows["time"].map(lit)).dropna(subset="truth")
+        assert measures["steps"] == len(rows)
+        rmse = np.sqrt(((rows["power_kw"] - rows["truth"]) ** 2).mean())
+        assert measures["nrmse"] == pytest.approx(rmse / 10, rel=1e-5)
+        inside = rows["truth"].between(rows["p10"], rows["p90"])
+        assert measures["coverage"] == pytest.approx(inside.mean(), rel=1e-5)
+
+    check(scores["roof"]["lead_days"]["3"]["steps"]["all_hours"], quarters.query("lead_days == 3"))
+    updates, step = table("out/intraday.csv"), pd.Timedelta(minutes=15)
+    assert updates["issued_at"].nunique() == scores["roof"]["intraday"]["updates"] > 3 * 58
+    hour_ahead = updates[
+        (updates["time"] - updates["issued_at"] == 3 * step)
+        & (updates["issued_at"] - step).isin(lit.index)
+        & (updates["model"] == "intraday")
+    ]
+    check(scores["roof"]["intraday"]["lead_minutes"]["60"]["all_hours"], hour_ahead)
+    assert scores["farm"]["intraday"]["lead_minutes"]["15"]["all_hours"]["steps"] > 100
+
+    with chromium(tmp_path / "profile") as browser:
+        visit(browser, (tmp_path / "out" / "report.html").as_uri(), 360)
+        assert (page_width(browser), complaints(browser)) == (360, [])
+        text = browser.find_element("id", "site-farm").text
+        for words in ("Error by lead", "In steps of 15 minutes", "Error of the updates"):
+            assert words in text
