@@ -17,6 +17,7 @@ from pvdaemon.cycle.lineage import origin_of, reading_due
 from pvdaemon.cycle.publish import publish, score
 from pvdaemon.cycle.recall import recall, recent_record
 from pvdaemon.cycle.schedule import training_due
+from pvdaemon.cycle.supply import files_changed
 from pvdaemon.cycle.training import run_training, train_site
 from pvdaemon.errors import InputError, SourceError, StateError
 from pvdaemon.execution.inline import INLINE
@@ -123,6 +124,7 @@ def run_forecast(
 
 
 def run_rescoring(settings: Settings, site: Site, store: Store, at: datetime) -> None:
-    """Between runs: pick up late and corrected measurements, and files under new settings."""
-    ingest(site, store, at, weather=reading_due(site, store), providers=False)
+    """Between runs: pick up late measurements, and corrected settings and files."""
+    weather = reading_due(site, store) or files_changed(site, store, weather_only=True)
+    ingest(site, store, at, weather=weather, providers=False)
     score(settings, store, site, at)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,10 @@ from typing import Any
 from pvdaemon.config import Site
 from pvdaemon.config.sources import SOLAR
 from pvdaemon.cycle.lineage import MEASUREMENTS, digest, measurement_key
+from pvdaemon.errors import InputError
+from pvdaemon.sources.files.changes import list_files
 from pvdaemon.sources.weather import feeds_of
+from pvdaemon.store import Store
 from pvdaemon.store.editions import Edition
 
 READERS_VERSION = 2
@@ -86,3 +90,19 @@ def supplies_of(site: Site) -> list[Supply]:
         if feed.settings.source == "file"
     ]
     return [measurement_supply(site), *files] if site.measurements else files
+
+
+def files_changed(site: Site, store: Store, weather_only: bool = False) -> bool:
+    """Whether any of the site's files differs in size or time from when it was last read.
+
+    It parses nothing, so the daemon's process can ask.
+    """
+    for supply in supplies_of(site):
+        if supply.settings.source == "file" and (supply.feed or not weather_only):
+            read = store.cursors.get(supply.key, supply.cursor_settings).get("files", {})
+            with suppress(InputError, OSError):
+                files = list_files(supply.settings.path)
+                now = {name: [file.size, file.modified] for name, file in files.items()}
+                if read and now != {name: entry[:2] for name, entry in read.items()}:
+                    return True
+    return False

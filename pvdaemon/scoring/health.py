@@ -159,8 +159,8 @@ def only_flagged(measured: Hourly, nominal_kw: float) -> str | None:
     if flagged < FEWEST_FLAGGED_HOURS or alive > flagged / 10:
         return None
     return (
-        f"For {SPELL_DAYS} days the meter has given only flagged hours, so nothing is learned or "
-        f"scored. {FLAG_CAUSES[max(hours, key=hours.__getitem__)]}"
+        f"In its last {SPELL_DAYS} days the meter has given only flagged hours, so nothing is "
+        f"learned or scored. {FLAG_CAUSES[max(hours, key=hours.__getitem__)]}"
     )
 
 

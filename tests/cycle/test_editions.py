@@ -291,3 +291,27 @@ def test_quarters_go_with_their_hour(owner, monkeypatch):
     assert read(power_kw=[4], power_kw_15=[5]) == [4, 3, 5]
     assert read(power_kw=[4]) == [4, 3, 5]
     assert read(power_kw=[6]) == [6, nan, nan]
+
+
+def test_a_database_heals_as_a_file_does_and_outlives_its_retention(owner, influx):
+    def database_with(days):
+        name, hours = influx.new_database(), range(24 * days[0], 24 * days[-1] + 24)
+        watts = 1000 * truth()[0]["power_kw"]
+        influx.write(name, [f"pv value={watts[h]:.1f} {(START + h) * 3600}" for h in hours])
+        return name
+
+    def read(database, day, unit):
+        source = {"source": "influxdb", "url": influx.url, "database": database, "label": "start"}
+        source |= {"username": influx.username, "password": influx.password, "since": FIRST}
+        columns = {"power_kw": {"measurement": "pv", "unit": unit}}
+        owner.site = {"measurements": {**source, "window_hours": 720, "columns": columns}}
+        assert not owner.read(day, time(0))
+
+    whole = database_with(range(70))
+    read(whole, 70, "kW")
+    read(whole, 70, "W")
+    assert power(owner, 0, 70) == pytest.approx(true_power(0, 70))
+    read(database_with(range(65, 75)), 75, "W")
+    assert power(owner, 0, 75) == pytest.approx(true_power(0, 75))
+    editions = owner.store.editions.of("measurements:roof")
+    assert [bool(edition.aside) for edition in editions] == [False, False, True]

@@ -9,6 +9,7 @@ from pvdaemon.cycle.forget import forget_days
 from pvdaemon.cycle.groups import run_group
 from pvdaemon.cycle.run import run_fallback, run_forecast, run_rescoring, run_training
 from pvdaemon.cycle.schedule import training_due
+from pvdaemon.cycle.supply import files_changed
 from pvdaemon.errors import SourceError
 from pvdaemon.timeline import DAY
 from tests.support.owner import FIRST, MEMBERS, START, stamp
@@ -153,3 +154,23 @@ def test_a_meter_that_gives_only_flagged_hours_is_a_problem_until_it_recovers(ow
     for day, told in ((26, False), (30, True), (31, False)):
         owner.run(day)
         assert (cause in owner.problems().get("only_flagged", "")) == told
+
+
+def test_a_weather_file_that_is_mended_in_place_is_found_between_runs(owner):
+    owner.measure(range(30))
+    owner.deliver(range(100), factor=0.5)
+    owner.run(30)
+    assert not files_changed(owner.plant, owner.store)
+    owner.deliver(range(100))
+    assert files_changed(owner.plant, owner.store)
+    run_rescoring(owner.settings, owner.plant, owner.store, owner.at(30, time(10)))
+    assert owner.outdated(30) and not files_changed(owner.plant, owner.store)
+
+
+def test_a_stray_stamp_is_a_problem_while_it_is_in_the_file(owner):
+    owner.measure(range(20), more="2000-01-01 00:00,0\n")
+    owner.run(20)
+    assert "2000-01-01" in owner.problems()["stray_stamps"]
+    owner.measure(range(21))
+    owner.run(21)
+    assert not owner.problems()
