@@ -52,4 +52,4 @@ def best_estimate(
 def finer(values: Floats, pattern_kw: Floats, limit_kw: float | None) -> Floats:
     """Columns in kW with each row divided like its row of `pattern_kw`, shaped (rows, parts)."""
     pattern = np.nan_to_num(pattern_kw) + 1e-12
-    return divided(values, pattern / pattern.mean(axis=1, keepdims=True), limit_kw)
+    return divided(values, (pattern / pattern.mean(axis=1, keepdims=True))[:, None], limit_kw)

@@ -13,7 +13,7 @@ from pvdaemon.hourly import Floats, Hourly
 from pvdaemon.known import Known
 from pvdaemon.models.blend.calibration import stretch
 from pvdaemon.quarters.shape import SHOWN_DAYS, clear_quarters, plant_shape
-from pvdaemon.quarters.steps import SHAPE, WHOLE, WIDENING, divided, shape_of
+from pvdaemon.quarters.steps import SHAPE, WHOLE, WIDENING, shape_of, unwidened
 from pvdaemon.timeline import LEADS
 from pvdaemon.vocabulary import QUARTERS
 
@@ -71,12 +71,13 @@ def _widening(
 ) -> Floats:
     """The factors below and above P50 with which P10 to P90 would have held 80% of quarters."""
     span = measured.start, measured.end
-    quantiles, layout, basis = (
-        stitched(record, table, lead_days, *span) for table in ("quantiles", "quarters", "basis")
+    power, quantiles, layout, basis = (
+        stitched(record, table, lead_days, *span)
+        for table in ("power", "quantiles", "quarters", "basis")
     )
     rows = (basis["daylight"] > 0) & ~measured.flagged() & ~np.isnan(layout[SHAPE[0]])
-    hourly = np.column_stack([quantiles[name] for name in ("p10", "p50", "p90")])
-    band = divided(hourly[rows], shape_of(layout)[rows], limit_kw)
+    hourly = np.column_stack([power[BLEND], *(quantiles[name] for name in ("p10", "p50", "p90"))])
+    band = np.sort(unwidened(hourly, shape_of(layout), limit_kw)[np.repeat(rows, 4), 1:], axis=1)
     truth = np.column_stack([measured[name] for name in QUARTERS])[rows].ravel()
     weight = np.repeat(0.5 ** ((measured.end - measured.hours[rows]) / HALF_LIFE_HOURS), 4)
     # A quantile at zero or at the limit cannot move, and readings beyond it prove nothing.

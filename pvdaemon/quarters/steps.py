@@ -62,7 +62,7 @@ def in_steps(hourly: Hourly, layout: Hourly, minutes: int, limit_kw: float | Non
         values = coarser(_smoothed(hourly, limit_kw), merged)
     else:
         layout = layout.between(hourly.start, hourly.end)
-        values = coarser(divided(hourly.values, shape_of(layout), limit_kw), merged)
+        values = coarser(unwidened(hourly.values, shape_of(layout), limit_kw), merged)
         if "p50" in hourly:
             factors = np.nan_to_num(np.column_stack([layout[n] for n in WIDENING]) / WHOLE, nan=1)
             # Half an hour averages out about half of what a quarter hour adds.
@@ -79,9 +79,26 @@ def shape_of(layout: Hourly) -> Floats:
     return np.asarray(shape / shape.mean(axis=1, keepdims=True))
 
 
-def divided(hourly_kw: Floats, shape: Floats, limit_kw: float | None) -> Floats:
-    """Columns with each row divided by its row of `shape`. What a limit cuts off stays in it."""
-    quarters = hourly_kw[:, :, None] * shape[:, None, :]
+def unwidened(hourly_kw: Floats, shape: Floats, limit_kw: float | None) -> Floats:
+    """Consecutive hours of the mean and then its quantiles, as (quarter hours, columns).
+
+    A quantile's ratio to the mean changes from hour to hour. Within each it keeps its trend, so
+    that the band has no teeth.
+    """
+    mean = hourly_kw[:, :1]
+    ratio = np.log(np.maximum(hourly_kw, 1e-12) / np.where(mean > 1e-9, mean, np.nan))
+    change = np.diff(ratio, axis=0, prepend=np.nan, append=np.nan)
+    trend = np.nan_to_num(np.clip((change[:-1] + change[1:]) / 2, -0.5, 0.5))
+    shapes = shape[:, None, :] * (1 + trend[..., None] * (np.arange(4) - 1.5) / 4)
+    return divided(hourly_kw, shapes / shapes.mean(axis=2, keepdims=True), limit_kw)
+
+
+def divided(hourly_kw: Floats, shapes: Floats, limit_kw: float | None) -> Floats:
+    """Each row in parts, by shapes of (rows, columns or 1, parts) that have a mean of 1.
+
+    What a limit cuts off one part goes to the others.
+    """
+    quarters = hourly_kw[:, :, None] * shapes
     if limit_kw and (over := (quarters > limit_kw).any(axis=2)).any():
         means, zero = hourly_kw[over][:, None], np.zeros(quarters[over].shape)
         # A forecast from before the limit was lowered keeps its energy.
@@ -96,6 +113,7 @@ def coarser(values: Floats, merged: int) -> Floats:
 
 def _widened(quantiles: Floats, median: int, factors: Floats, limit_kw: float | None) -> Floats:
     """Quantiles shaped (steps, levels), moved away from P50 by factors shaped (steps, 2)."""
+    quantiles = np.sort(quantiles, axis=1)
     middle = quantiles[:, [median]]
     side = (np.arange(quantiles.shape[1]) > median).astype(int)
     moved = middle + (quantiles - middle) * factors[:, side]

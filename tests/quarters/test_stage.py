@@ -121,6 +121,15 @@ def test_the_band_widens_as_far_as_measured_quarter_hours_need():
     assert widening(shaped(forecast, hourly_meter, record)) == pytest.approx(1.12)
 
 
+def test_a_band_that_narrows_towards_noon_has_no_teeth():
+    forecast = forecast_of(SITE)
+    ratio = 0.9 - 0.08 * np.abs(np.arange(48) % 24 - 13)
+    low = forecast.quantiles.assign({"p10": np.maximum(ratio, 0) * forecast.power["blend"]})
+    forecast = shaped(replace(forecast, quantiles=low))
+    morning = (by_hour(forecast, "p10")[8:12] / by_hour(forecast)[8:12]).ravel()
+    assert np.diff(morning) == pytest.approx(1.12 * 0.02, abs=0.005)
+
+
 def test_the_band_stays_near_the_plants_ceiling():
     forecast = forecast_of(SITE)
     top = forecast.power["blend"].max()
