@@ -129,14 +129,14 @@ def _by_quarter(spans: Spans, min_coverage: float, extend: bool) -> Hourly:
     start, end, mean, length = (part[usable] for part in (*spans, length))
     quarter = _quarter_ending(end, length)
     opens, closes = quarter * QUARTER, (quarter + 1) * QUARTER
-    seconds = np.minimum(end, closes) - np.maximum(start, opens)
+    seconds: Floats = np.minimum(end, closes) - np.maximum(start, opens)
     first = int(quarter.min()) // 4
     place, count = quarter - 4 * first, 4 * (int(quarter.max()) // 4 + 1 - first)
     measured = np.bincount(place, seconds, count)
     if extend:
         last = np.r_[quarter[1:] != quarter[:-1], True]
         seconds = seconds + np.where(last & (closes - end < length), np.maximum(closes - end, 0), 0)
-    covered = np.bincount(place, seconds, count)
+    covered = np.bincount(place, seconds, count).astype(np.float64)
     covered[(covered < min_coverage * QUARTER - 1e-6) | (measured < QUARTER / 3)] = np.nan
     table = (np.bincount(place, seconds * mean, count) / covered).reshape(-1, 4)
     return Hourly(first, QUARTERS, table)

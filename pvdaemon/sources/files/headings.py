@@ -136,7 +136,7 @@ def _time_of_day(cell: str) -> str:
 def _heading_row(rows: Rows, first: int) -> int | None:
     """Of the rows just above the readings, the one that best tells the columns apart."""
     width = max(sum(bool(cell.strip()) for cell in row) for row in rows[first : first + 20])
-    scores = {}
+    scores: dict[int, float] = {}
     for index in range(first - 1, max(first - 12, -1), -1):
         cells = [cell.strip() for cell in rows[index] if cell.strip()]
         if not cells and scores:

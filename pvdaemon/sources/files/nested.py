@@ -55,7 +55,7 @@ def _is_time(value: Any) -> bool:
 
 def _flat(node: Row, prefix: str = "") -> Row:
     """An object with the objects within it spread out, but for those keyed by time."""
-    flat = {}
+    flat: Row = {}
     for key, value in node.items():
         if isinstance(value, dict) and not _is_time(next(iter(value), "")):
             flat |= _flat(value, f"{prefix}{key}.")

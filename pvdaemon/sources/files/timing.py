@@ -83,10 +83,9 @@ def other_tables(table: Table, stamped: Mask, times: Sequence[int]) -> Mask:
     other = np.zeros(len(table), bool)
     if stamped.all():
         return other
-    titled = np.flatnonzero(~stamped)
     rest = table.rows(~stamped)
     worded = sum(_like(rest, [i], r"^\W*\pL").astype(int) for i in range(len(table.columns)))
-    titled = titled[(worded >= 2) & ~_like(rest, times, r"\d")]
+    titled = np.flatnonzero(~stamped)[(worded >= 2) & ~_like(rest, times, r"\d")].tolist()
     if not len(titled):
         return other
     timed = _like(table, times, r"[1-9]\d?:\d\d|:\d?[1-9]")

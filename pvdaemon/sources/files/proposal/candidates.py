@@ -69,7 +69,11 @@ def _fit(hourly: Floats, elevation: Floats) -> tuple[float, float]:
     dark, floor = known & (highest < 0), 0.0
     if not (highest < 0).any():
         dark, floor = known & (elevation <= np.quantile(elevation, 0.1)), 0.08
-    night = float(np.maximum(level[dark] - floor, 0).mean()) if dark.any() else 0.0
+    # A battery runs on most nights. A logger that froze spoils only some.
+    day = np.flatnonzero(dark) // 24
+    hours = np.bincount(day)
+    nights = np.bincount(day, np.maximum(level[dark] - floor, 0))[hours > 0] / hours[hours > 0]
+    night = float(np.quantile(nights, 0.7)) if len(nights) else 0.0
     hour = np.arange(len(hourly))[known] % 24
     counts = np.bincount(hour)
     own, sunny = (

@@ -166,8 +166,8 @@ class Chooser(Shortlist):
         texts = [set(family.members[0].words.template.split()) for family in rest]
         peers = len({(f.says("solar"), f.says("inverter")) for f in rest}) == 1
         peers = peers and not any(one < other for one in texts for other in texts)
-        parts = fits if unnamed else named and (fits or (peers and largest.size < 0.8))
-        if every.size > MOST or largest.says("total") or not parts:
+        summed = fits if unnamed else named and (fits or (peers and largest.size < 0.8))
+        if every.size > MOST or largest.says("total") or not summed:
             self.ask("it is not clear which columns are parts of the plant.", every, *rest[::-1])
         return every
 

@@ -95,7 +95,7 @@ class ClockFinder:
         if known or self.step < 540:  # the sun cannot tell such small shifts apart
             return {known or next(iter(self.hints), "start"): 0}
         labels = {"start": 0.0, "end": 3.0 * (not self.hints)} | dict.fromkeys(self.hints, 0.0)
-        labels = {name: n + 9 * sum(h != name for h in self.hints) for name, n in labels.items()}
+        labels = {name: n + 16 * sum(h != name for h in self.hints) for name, n in labels.items()}
         return labels | ({"center": 18 + min(labels.values())} if self.step > 1000 else {})
 
     def fits(self, clocks: list[str], label: str | None) -> list[Fit]:
@@ -114,7 +114,9 @@ class ClockFinder:
                 shift = {"start": -self.step / 2, "end": self.step / 2}.get(name, 0)
                 miss = max((abs(np.median(half) - shift) / 60 for half in halves), default=0.0)
                 padded = bool(skipped.any())
-                if name != "center" or label or miss < 10:
+                # A few days can be half a step off the sun by chance, unless the stamps are too.
+                shown = len(late) >= 10 or np.median(self.wall % self.step) > self.step / 3
+                if name != "center" or label or (miss < 10 and shown):
                     cost = miss + prejudice + min(rank, 1) * 5 + rank + 5 * padded
                     fits.append(Fit(cost, miss, clock, name, padded, len(late)))
         return sorted(fits)
@@ -134,12 +136,28 @@ class ClockFinder:
             if settled or not self._lit_at_night(home.clock):
                 return home
         elif home.miss <= 25 or settled:
+            self._check_label(home, fits)
             return self._noted(home, fits)
         elif other and other.miss <= 20 and home.miss >= other.miss + 25 and other.days > 1:
+            self._check_label(other, fits)
             return self._noted(other, fits)
-        elif home.miss <= 35 and self.step < 1500 and not (other and other.miss < 15):
+        elif (
+            home.miss <= 35
+            and (self.step < 1500 or fixed or self.hints)
+            and not (other and other.miss < 15)
+        ):
             return self._noted(home, fits)
         raise self._question(home, fits, label, fixed)
+
+    def _check_label(self, fit: Fit, fits: list[Fit]) -> None:
+        """Ask if the sun clearly speaks for another label than the export does."""
+        rival = min((other for other in fits if other.clock == fit.clock), key=lambda o: o.miss)
+        if self.hints and rival.miss < 0.3 * fit.miss and fit.miss > 7 and self.step < 1000:
+            answers = [
+                Answer(f"Its {one.label}: {one.miss:.0f} minutes off the sun", {"label": one.label})
+                for one in (rival, fit)
+            ]
+            raise UndecidedError("Which point of its interval does a stamp mark?", answers)
 
     def _lit_at_night(self, clock: str) -> bool:
         dark = sun.elevation(self.site, wall_to_utc(self.wall, clock, self.site, False)[0])

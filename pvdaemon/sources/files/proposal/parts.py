@@ -51,6 +51,8 @@ def settle(
     less = [
         s for name in given.get("subtract", ()) for s in _named(survey.series, name, "--subtract")
     ]
+    if not (asked or less) and sum(series.name == "power_kw" for series in own) == 1:
+        asked = [series for series in own if series.name == "power_kw"]  # the vocabulary's own
     less = [series for series in less if listed(series)] or less
     added, taken = {id(series) for series in asked}, {id(series) for series in less}
     candidates = []

@@ -77,10 +77,10 @@ def _stamps(series: Series) -> Ints:
 def _other_devices(one: Series, other: Series, names: tuple[str, str]) -> bool:
     """Whether two files hold the same hours, and are not plainly two exports of one device."""
     hours = [np.unique(_stamps(series) // 3600) for series in (one, other)]
-    if len(np.intersect1d(*hours)) < 0.3 * min(map(len, hours)):
+    if len(np.intersect1d(hours[0], hours[1])) < 0.3 * min(map(len, hours)):
         return False
     copies = len({re.sub(r"(?i)[ _-]*(\(\d+\)|copy|kopie)", "", name) for name in names}) == 1
-    if np.array_equal(*hours) and not copies:
+    if np.array_equal(hours[0], hours[1]) and not copies:
         return True
     _, here, there = np.intersect1d(one.wall, other.wall, return_indices=True)
     lively = np.nan_to_num(one.values[here]) != 0
