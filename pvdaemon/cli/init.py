@@ -36,7 +36,7 @@ def _number(text: str) -> Any:
 
 def _reading(text: str, metavar: str | None, *names: str) -> Any:
     panel = "How to read the export (default: worked out from it)"
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
+    return typer.Option(*names, metavar=metavar or "", help=text, rich_help_panel=panel)
 
 
 def _assistant(text: str, metavar: str) -> Any:

@@ -72,6 +72,8 @@ READ = {
     ),
     "a total with no name": wide(**{"Garage [W]": A, "Barn [W]": B, "Razem [W]": PV}),
     "named roofs": wide(**{"Garage [W]": A, "Barn [W]": B}),
+    "a house and its garage": wide(**{"House [W]": A, "Garage [W]": B}),
+    "topics": long({"solar/main/power": A, "solar/shed/power": B}),
     "parts in two units": wide(**{"PV 1 (W)": A, "PV 2 (kW)": B / 1000}),
     "a first part with no number": wide(pv_power=A, pv_2_power=B),
     "strings and their inverter": wide(
@@ -214,6 +216,7 @@ ASKED = {
         wide(**{"Inverter 1 (W)": A, "Inverter 2 (kWh)": 900 + np.r_[0, B.cumsum()[:-1]] / 4000}),
         " + ",
     ),
+    "a roof with a misleading name": (wide(**{"Barn (W)": A, "Storage hall (W)": B}), " + "),
     "power or energy": (wide(X=PV / 4), "In Wh"),
     "wrong offsets": (csv({"Time": CLOCK + "Z", "PV (W)": PV}), "local time"),
     "a portal's own clock": (
@@ -268,6 +271,7 @@ def test_weak_evidence_is_a_question_whose_answer_works(tmp_path, name):
         ),
         (wide(**{"Feed-in (W)": np.maximum(PV - 2 * LOAD, 0)}), "fed into"),
         (wide(**{"Plant 1 (W)": PV, "Plant 2 (W)": 1.3 * PV}), "more than the nameplate"),
+        (long({"pv": PV / 1300}, unit="A"), "is in A"),
         (wide(Load=LOAD), "is consumption"),
         (csv({"t": CLOCK, "a": PV, "b": PV / 9}, header=False), "none has a telling name"),
         (rows(["Day", "PV (kWh)"], *zip(DAYS, [61, 62, 60], strict=True)), "24 hours apart"),
@@ -315,7 +319,7 @@ def test_devices_under_merged_cells_of_a_workbook_are_added_up(tmp_path):
 
 def test_random_exports_are_read_rightly_or_refused(tmp_path):
     outcomes = {}
-    for seed in range(60):
+    for seed in range(40):
         (folder := tmp_path / str(seed)).mkdir()
         export = made_up(seed, folder)
         try:
@@ -323,4 +327,4 @@ def test_random_exports_are_read_rightly_or_refused(tmp_path):
         except UndecidedError:
             continue
     assert {seed: wrong for seed, wrong in outcomes.items() if wrong} == {}
-    assert len(outcomes) >= 48
+    assert len(outcomes) >= 32

@@ -22,6 +22,7 @@ from pvdaemon.sources.files.proposal.candidates import (
     SUNLESS,
     Candidate,
     against_the_sun,
+    correlation,
 )
 from pvdaemon.sources.files.proposal.families import (
     MOST,
@@ -81,7 +82,7 @@ class Chooser(Shortlist):
             c for c in astray if not against_the_sun(*self.daylight.fit_on_any_clock(c.hourly))
         ]
         fed = [c for c in self.candidates if c.verdict == f"is {words.FEED_IN}"]
-        used = [c for c in self.candidates if c.words.other == words.USE]
+        used = [c for c in self.candidates if c.words.other == words.USE or c.verdict == AT_NIGHT]
         if (
             not eligible
             and fed
@@ -238,6 +239,13 @@ class Chooser(Shortlist):
             unsized = not other.verdict and not other.is_power and chosen.size < WHOLE
             if unsized and place_of(other) == place_of(chosen.members[0]):
                 self.ask(f"{other.label} has no unit, and may be a part of the plant.", chosen)
+            if other.verdict == f"is {other.words.other}" and self._runs_like_a_part(other, chosen):
+                both = chosen + Family((other,), self.daylight)
+                self.ask(
+                    f"{other.label} {other.verdict} by its name, but runs like panels.",
+                    chosen,
+                    both,
+                )
             alike = alike and (other.words.telling or other.is_power)
             if alike and other.verdict in (AT_NIGHT, SUNLESS):
                 self.ask(
@@ -259,6 +267,20 @@ class Chooser(Shortlist):
             self._offer_subtraction()
         if chosen.size < 0.08:
             self.ask(f"{chosen.label} {described(chosen)}. Check dc_kw and the unit.", chosen)
+
+    def _runs_like_a_part(self, other: Candidate, chosen: Family) -> bool:
+        """Whether a series behaves as a missing part would, as one named "Storage hall" may."""
+        named = other.words.other in (words.BATTERY, words.USE, words.GRID, words.SOURCE)
+        first = chosen.members[0]
+        if not named or against_the_sun(other.sun, other.night) or chosen.size > 0.8:
+            return False
+        if other.series.unit != first.series.unit or place_of(other) != place_of(first):
+            return False
+        other.unit = other.unit or first.unit
+        alone = Family((other,), self.daylight)
+        again = alone.is_like(chosen) and chosen.size > 0.9 * WHOLE
+        alike = correlation(alone.kw, chosen.kw) > 0.7 and alone.wakes_with(chosen)
+        return alike and not again and (chosen + alone).size < MOST
 
 
 def _leave(family: Family, why: str) -> None:

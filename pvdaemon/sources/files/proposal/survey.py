@@ -36,6 +36,8 @@ from pvdaemon.sources.files.proposal.words import (
 from pvdaemon.sources.files.spelling import without_dates
 from pvdaemon.sources.files.table import Table
 
+_UNIT_HEADING = r"(?i)unit|einheit|eenheid|unid|uom|measurement"
+
 MOST_FILES = 60
 """Of each name, dates aside. They are taken from all along the history."""
 
@@ -188,7 +190,7 @@ def _in_table(
             }
             keys = {rows.find(heading) for heading, _ in selection}
             for index in sorted(set(range(len(rows.headings))) - skip - keys):
-                said = [cell for n, cell in fixed.items() if n not in skip and n != index]
+                said = {n: cell for n, cell in fixed.items() if n not in skip and n != index}
                 if series := _series(rows, index, times, said, source, habits):
                     yield replace(series, selections=(selection,))
 
@@ -213,7 +215,7 @@ def _series(
     table: Table,
     index: int,
     wall: Ints,
-    fixed: list[str],
+    fixed: dict[int, str],
     source: MeasurementFile,
     habits: dict[str, Any],
 ) -> Series | None:
@@ -222,7 +224,7 @@ def _series(
     texts = column.unique().to_pylist() if pa.types.is_string(column.type) else []
     odd = [t.strip() for t in texts if not t[-1:].isdigit() and t.strip().lower() not in NOTHING]
     suffixes = Counter(found[1] for text in odd[:500] if (found := suffix_of(text)))
-    labels = [cell for cell in fixed if cell and not looks_like(NUMBER, cell)]
+    labels = [cell for cell in fixed.values() if cell and not looks_like(NUMBER, cell)]
     unit = stated_unit(heading, [*(s for s, _ in suffixes.most_common(1)), *above])
     endings = [spelt_out(text).rpartition(" ")[2] for text in (heading, *table.headings)]
     if (
@@ -234,8 +236,10 @@ def _series(
         unit = None if read_words(heading).power else endings[0].upper()
     about = " ".join(labels)
     if unit is None and not any(stated_unit(other, []) for other in table.headings):
+        # One letter may as well name a device, unless its column is one of units.
+        units = ["W", *(c for n, c in fixed.items() if re.search(_UNIT_HEADING, table.headings[n]))]
         sensor = next((cell for cell in labels if read_words(cell).telling), "")
-        unit = stated_unit(sensor, [cell for cell in labels if len(cell) > 1 or cell in "WV%"])
+        unit = stated_unit(sensor, [cell for cell in labels if len(cell) > 1 or cell in units])
     numbers = Numbers(table, source.decimal, habits["decimal"], source.missing_values)
     factor = suffix_factor("power_kw", unit) if unit and unit_name("power_kw", unit) else None
     values = numbers.read(index, factor or (lambda _: bool(unit)), lenient=True)

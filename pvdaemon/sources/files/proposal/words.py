@@ -33,6 +33,7 @@ _PLACE = (
     r"|front|rear|back|left|right|upper|lower|one|two|three|[a-z]|i{2,3}"
 )
 BATTERY, FEED_IN, USE = "a battery's", "fed into the grid", "consumption"
+GRID, SOURCE = "the grid's", "another source"
 _OTHER = {
     "a forecast or a bound": r"forecast|prognos|previs|predict|expect|estimat|target|\bsoll|theor"
     r"|\b[lu]cl\b|limit|capacit|\brated|nominal|setpoint|clear ?sky|simulat|potential|availab",
@@ -51,13 +52,13 @@ _OTHER = {
     r"|eigen|\bev\b|用电|负载|消費|потреб",
     FEED_IN: r"feed|export|einspeis|inject|inyec|terug|immess|surplus|excedent|uberschuss|\bsold"
     r"|to grid|上网|売電",
-    "the grid's": r"\bgrid|\bnetz|\bnet\b|reseau|\brete\b|\bred\b|\brede\b|\bmains|电网|сеть",
+    GRID: r"\bgrid|\bnetz|\bnet\b|reseau|\brete\b|\bred\b|\brede\b|\bmains|电网|сеть",
     "a share of the output": r"\bto (home|house)|\bdire[ck]t|\bins haus",
-    "another source": r"biomass|nuclear|hydro|\bgas\b|coal|lignite|diesel|genset|\bchp\b|bhkw",
+    SOURCE: r"biomass|nuclear|hydro|\bgas\b|coal|lignite|diesel|genset|\bchp\b|bhkw",
 }
-_HOUSEHOLD = r"\bho(me|use)|\bhaus\b|\bcasa\b|maison|\bhuis\b"
 _FOREIGN = re.compile(
-    r"[mk]?[AV]|Ah|k?VA[Rr]?h?|k?[Vv]arh?|Hz|°.*|[CFK]|%|[kM]?Wp|.*/ ?(m.*|k?W.*|s)"
+    r"[mk]?[AV]|Ah|k?VA[Rr]?h?|k?[Vv]arh?|Hz|°[CFK]?|[CFK]|%|[kM]?Wp"
+    r"|\w{1,3} ?/ ?(m\S?\S?|k?W[ph]?|s)"
     r"|h|hPa|lx|kg|[€$£]"
 )
 
@@ -112,8 +113,6 @@ def read_words(text: str) -> Words:
     other = next((what for what, pattern in _OTHER.items() if says(pattern)), "")
     if not other and says(r"\bcurrent\b") and not (power or says(r"\bk?w\b|produc|generat")):
         other = "not active power"
-    if not other and says(_HOUSEHOLD) and not (solar or says(_INVERTER)):
-        other = USE
     side = "DC" if says(_DC) else "phase" if says(_PHASE) else "AC" if says(_AC) else ""
     period = re.search(_PERIOD, words)
     plain = spelt_out(re.sub(r"\b(?=[A-Za-z]*\d)[A-Za-z\d]{8,}\b(?<![a-z]{3}\d)", "0", text))
