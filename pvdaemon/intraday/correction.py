@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -56,6 +57,7 @@ def correct(
     per_hour = steps_an_hour(measured, start)
     fit = fit_for(per_hour)
 
+    forecast = _around(forecast, *span)
     whole = forecast_steps(forecast, minutes, limit_kw)
     scheduled = whole.between(start, stop)
     slots = np.arange(span[0] * per_hour, span[1] * per_hour) % (24 * per_hour)
@@ -107,6 +109,15 @@ def correct(
         round(screened.weight, 3),
         screened.meter,
     )
+
+
+def _around(forecast: Forecast, start: int, end: int) -> Forecast:
+    """The forecast with only the hours that the steps of a span depend on, since a week is slow."""
+    if not forecast.quarters.names:
+        return forecast
+    hours = max(start - 1, forecast.power.start), min(end + 1, forecast.power.end)
+    power, quantiles = forecast.power.between(*hours), forecast.quantiles.between(*hours)
+    return replace(forecast, power=power, quantiles=quantiles)
 
 
 def _declared(subject: Site | Portfolio, measured: Hourly, start: int) -> Mask:

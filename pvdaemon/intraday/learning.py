@@ -6,6 +6,7 @@ The band has the defaults' form, and conformal quantiles for each lead from the 
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
@@ -48,7 +49,7 @@ class Fit:
     def from_bytes(cls, data: bytes) -> Fit:
         head, _, body = data.partition(b"\n")
         shapes = json.loads(head)
-        ends = np.cumsum([np.prod(shape) for shape in shapes])
+        ends = np.cumsum([math.prod(shape) for shape in shapes])
         parts = np.split(np.frombuffer(body, "<f8"), ends[:-1])
         return cls(*(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)))
 

@@ -14,6 +14,7 @@ from pvdaemon.hourly import Hourly
 from pvdaemon.intraday.correction import correct
 from pvdaemon.intraday.learning import Fit, learn
 from pvdaemon.known import Known
+from pvdaemon.quarters import forecast_steps
 from pvdaemon.quarters.shape import clear_quarters
 from pvdaemon.quarters.stage import with_quarters
 from pvdaemon.timeline import day_start, local_instant
@@ -171,6 +172,8 @@ def test_later_readings_and_flags_change_nothing_and_any_update_is_well_formed(
         for measured in (readings(power, fine), readings(later, fine, **doubts))
     )
     np.testing.assert_array_equal(first.values, second.values)
+    published = forecast_steps(scheduled(), minutes, 7).between(first.start, first.end)
+    np.testing.assert_array_equal(first.values[:, 4:8], published.values)
     own = first.values[:, :4]
     assert len(own) == 360 // minutes
     assert 0 <= own.min() <= own.max() <= 7
