@@ -159,6 +159,8 @@ class Agenda:
         """Remember the jobs that may rightly leave nothing new on record."""
         if job.kind is Kind.UPDATE:
             self._updates.note(job)
+        elif job.kind is Kind.RESCORING:
+            self._chores.looked_at.add(job.site)
         elif job.kind is Kind.GROUP and succeeded:
             self._totalled[job.site] = job.occasion
 

@@ -10,6 +10,7 @@ from pvdaemon.config import Settings, Site
 from pvdaemon.cycle.lineage import reading_due
 from pvdaemon.cycle.pools import review_pools
 from pvdaemon.cycle.schedule import training_due
+from pvdaemon.cycle.supply import files_changed
 from pvdaemon.service.jobs import Job, Kind
 from pvdaemon.service.plan import OTHER_BACK_OFF, Plan, failure_at
 from pvdaemon.store import Store
@@ -28,6 +29,8 @@ class Chores:
     ) -> None:
         self._settings, self._store = settings, store
         self._failure = partial(failure_at, failures)
+        self.looked_at: set[str] = set()
+        """Sites whose files have had their one look. Only one, since live files keep changing."""
 
     def training(
         self, plan: Plan, site: Site, deadlines: Sequence[datetime]
@@ -71,14 +74,16 @@ class Chores:
         return jobs
 
     def rereading(self, plan: Plan, site: Site) -> Job | None:
-        """A rescoring at once, if the site's settings have changed since its sources were read."""
-        if not reading_due(site, self._store):
+        """A rescoring at once: under new settings, or for changed files after a start or reload."""
+        subject = site.digest() if reading_due(site, self._store) else ""
+        if not subject and (site.id in self.looked_at or not files_changed(site, self._store)):
+            self.looked_at.add(site.id)
             return None
-        failure = self._failure(site.id, "rescoring", site.digest())
+        failure = self._failure(site.id, "rescoring", subject)
         if not plan.rested(failure, OTHER_BACK_OFF):
             return None
         count = failure.count if failure else 0
-        return Job(site.id, Kind.RESCORING, site.digest(), (REREADING,), failures=count)
+        return Job(site.id, Kind.RESCORING, subject, (REREADING,), failures=count)
 
     def rescoring(self, plan: Plan, site: Site) -> Job | None:
         """A rescoring, in slots that the fleet shares so that one start of workers serves all."""

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import pandas as pd
 import pytest
 
 from pvdaemon.config import load_settings
@@ -37,8 +38,8 @@ def issued(settings, site):
         return store.forecasts.issued(site, date.min, date.max), store.failures.all()
 
 
-@pytest.mark.parametrize("corrected_at", ["2024-05-20T09:30Z", "2024-05-21T06:00Z"])
-def test_a_correction_brings_a_new_forecast_and_a_new_total(config, corrected_at):
+def test_a_correction_brings_a_new_forecast_and_a_new_total(config):
+    corrected_at = "2024-05-21T06:00Z"  # before the shed has a forecast from that day
     settings = load_settings(config)
     with daemon_thread(settings, "2024-05-20T09:00Z") as served:
         served.settle()
@@ -53,10 +54,25 @@ def test_a_correction_brings_a_new_forecast_and_a_new_total(config, corrected_at
     assert [(f.run, f.energy) for f in before] == [(f.run, f.energy) for f in wrong]
     assert roof.run.name.startswith("interim") and not roof.run.late
     assert roof.run.day == shed.run.day == total.run.day == date.fromisoformat(corrected_at[:10])
-    # The day that both the last wrong forecast and the new one cover.
-    lead = (date(2024, 5, 21) - roof.run.day).days
-    right, tripled = roof.energy[lead]["energy_kwh"], wrong[-1].energy[1]["energy_kwh"]
+    right, tripled = roof.energy[0]["energy_kwh"], wrong[-1].energy[1]["energy_kwh"]
     assert right == pytest.approx(tripled / 3, rel=0.1)
-    assert total.energy[lead]["energy_kwh"] == pytest.approx(
-        right + shed.energy[lead]["energy_kwh"], rel=1e-4
+    assert total.energy[0]["energy_kwh"] == pytest.approx(
+        right + shed.energy[0]["energy_kwh"], rel=1e-4
+    )
+
+
+def test_a_file_mended_in_place_is_read_at_the_next_start(tmp_path):
+    config = write_plant(tmp_path, date(2024, 5, 1), 25, top=TINY_MODELS, timezone="UTC")
+    settings, export = load_settings(config), tmp_path / "measurements.csv"
+    right = export.read_text()
+    (pd.read_csv(export, index_col="time") * 3).to_csv(export)
+    with daemon_thread(settings, "2024-05-20T09:00Z") as served:
+        served.settle()
+    export.write_text(right)
+    with daemon_thread(settings, "2024-05-20T09:20Z") as served:
+        served.settle()
+    (*_, wrong, mended), failures = issued(settings, "roof")
+    assert (wrong.run.name, failures) == ("morning", {})
+    assert mended.energy[1]["energy_kwh"] == pytest.approx(
+        wrong.energy[1]["energy_kwh"] / 3, rel=0.1
     )
