@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from enum import IntEnum
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -91,8 +93,12 @@ class Forecast:
 
     def span(self, lead_days: int) -> tuple[int, int]:
         """The first hour of a lead, and the hour after its last. Empty past the last lead."""
-        edges = (self.power.start, self.tomorrow, *self.later, self.power.end)
-        return edges[min(lead_days, len(edges) - 1)], edges[min(lead_days + 1, len(edges) - 1)]
+        spans = self._spans
+        return spans[lead_days] if lead_days < len(spans) else (self.power.end, self.power.end)
+
+    @cached_property
+    def _spans(self) -> list[tuple[int, int]]:
+        return list(pairwise((self.power.start, self.tomorrow, *self.later, self.power.end)))
 
     def fallback_at(self, lead_days: int) -> Fallback:
         """The fallback of one lead, or that of the whole where none was recorded for it."""
@@ -116,17 +122,21 @@ def stitched(
     forecasts: Iterable[Forecast], table: str, lead_days: int, start: int, end: int
 ) -> Hourly:
     """One table of many forecasts at one lead, as a single series over a span."""
-    tables: list[tuple[int, int, Hourly]] = []
+    pieces = []
     for forecast in forecasts:
         low, high = forecast.span(lead_days)
-        if max(low, start) < min(high, end):
-            tables.append((max(low, start), min(high, end), getattr(forecast, table)))
-    layouts = dict.fromkeys(whole.names for *_, whole in tables)
-    names = tuple(dict.fromkeys(name for layout in layouts for name in layout))
-    values = np.full((max(end - start, 0), len(names)), np.nan)
-    for low, high, whole in tables:
-        if whole.names:
-            at = slice(None) if whole.names == names else [names.index(n) for n in whole.names]
+        low, high = low if low > start else start, high if high < end else end
+        whole: Hourly = getattr(forecast, table)
+        if low < high and whole.names:
             rows = whole.values[low - whole.start : high - whole.start]
-            values[low - start : high - start, at] = rows
+            pieces.append((slice(low - start, high - start), whole.names, rows))
+    layouts = dict.fromkeys(layout for _, layout, _ in pieces)
+    names = tuple(dict.fromkeys(name for layout in layouts for name in layout))
+    columns = {
+        layout: slice(None) if layout == names else [names.index(name) for name in layout]
+        for layout in layouts
+    }
+    values = np.full((max(end - start, 0), len(names)), np.nan)
+    for hours, layout, rows in pieces:
+        values[hours, columns[layout]] = rows
     return Hourly(start, names, values)

@@ -37,7 +37,7 @@ class Hourly:
     """One row an hour, one column a name."""
 
     def __post_init__(self) -> None:
-        self.values.flags.writeable = False
+        self.values.setflags(write=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that a worker's copy is read-only too.
@@ -60,14 +60,16 @@ class Hourly:
         layers = list(layers)
         names = tuple(dict.fromkeys(name for layer in layers for name in layer.names))
         table = np.full((max(end - start, 0), len(names)), np.nan)
+        reached = start
         for layer in layers:
-            low, high = max(start, layer.start), min(end, layer.end)
+            low, high = max(start, layer.start), min(end, layer.start + len(layer.values))
             if low >= high:
                 continue
             new = layer.values[low - layer.start : high - layer.start]
             rows = table[low - start : high - start]
             at = slice(None) if layer.names == names else [names.index(n) for n in layer.names]
-            rows[:, at] = np.where(np.isnan(new), rows[:, at], new)
+            rows[:, at] = new if low >= reached else np.where(np.isnan(new), rows[:, at], new)
+            reached = max(reached, high)
         return cls(start, names, table)
 
     @classmethod
@@ -114,6 +116,9 @@ class Hourly:
 
     def between(self, start: int, end: int) -> Hourly:
         """A copy of exactly this span, padded with NaN. It keeps no view of other hours."""
+        if self.start <= start <= end <= self.end:
+            inside = self.values[start - self.start : end - self.start]
+            return Hourly(start, self.names, inside.astype(np.float64, order="C"))
         table = np.full((max(end - start, 0), len(self.names)), np.nan)
         low, high = max(start, self.start), min(end, self.end)
         if low < high:
@@ -154,7 +159,7 @@ class Hourly:
 
     def flagged(self, flags: Flag = FAULTS) -> Mask:
         """The hours of a measurement series that carry any of the flags."""
-        return np.nan_to_num(self[FLAGS]).astype(np.int64) & int(flags) != 0
+        return np.fmax(self[FLAGS], 0).astype(np.int64) & int(flags) != 0
 
     def sound_power(self) -> Floats:
         """Measured power, with faulty hours as missing."""

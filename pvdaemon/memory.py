@@ -10,6 +10,9 @@ from pathlib import Path, PurePosixPath
 UNKNOWN_BYTES = 8 << 30
 """Assumed on a system that does not tell."""
 
+GC_THRESHOLD = 20_000
+"""New objects between searches for cycles. Python's 700 slows the imports of pandas and torch."""
+
 
 def _cgroup_limits(root: Path) -> Iterator[int]:
     """Those of the process's own control group and of each one above it, in versions 1 and 2."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from enum import StrEnum
@@ -12,6 +13,7 @@ import typer
 
 from pvdaemon import __version__
 from pvdaemon.errors import PvdaemonError
+from pvdaemon.memory import GC_THRESHOLD
 
 COMMANDS = (
     "demo",
@@ -71,6 +73,7 @@ def main() -> None:
     # Work is shared out by site. One thread each is faster at this size, and repeatable.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
+    gc.set_threshold(GC_THRESHOLD)
     try:
         app(prog_name="pvdaemon")
     except PvdaemonError as error:

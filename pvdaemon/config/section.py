@@ -59,6 +59,10 @@ Identifier = Annotated[str, AfterValidator(_identifier)]
 """Safe as an InfluxDB tag, a Prometheus label, a folder name, a URL segment and a CSV cell."""
 
 
+_DIGESTS: dict[tuple[int, str], tuple[Section, str]] = {}
+"""A run asks for the same few again and again. Holding each section keeps its `id` its own."""
+
+
 class Section(BaseModel):
     """A table of the settings. For each `SecretStr` field `x`, `x_file` names a file holding it."""
 
@@ -99,5 +103,10 @@ class Section(BaseModel):
 
         Leaving defaults out keeps it stable when a release adds a setting.
         """
-        text = self.model_dump_json(exclude_defaults=True, **selection)
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+        key = id(self), repr(selection)
+        if (known := _DIGESTS.get(key)) is None:
+            if len(_DIGESTS) > 256:
+                _DIGESTS.clear()
+            text = self.model_dump_json(exclude_defaults=True, **selection)
+            known = _DIGESTS[key] = self, hashlib.sha256(text.encode()).hexdigest()[:16]
+        return known[1]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import gc
 import os
 import pickle
 import signal
@@ -15,6 +16,7 @@ from typing import Any
 
 from pvdaemon.errors import PvdaemonError
 from pvdaemon.logs import configure_logs
+from pvdaemon.memory import GC_THRESHOLD
 
 PR_SET_PDEATHSIG = 1
 
@@ -57,6 +59,7 @@ def main(parent: int, niceness: int) -> None:
     outcomes = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     configure_logs()
+    gc.set_threshold(GC_THRESHOLD)
     tasks = os.fdopen(0, "rb")
     while tasks.peek(1):
         pickle.dump(_outcome(pickle.load(tasks)), outcomes)
