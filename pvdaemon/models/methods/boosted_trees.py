@@ -9,7 +9,14 @@ import numpy as np
 from pvdaemon.hourly import Floats, Ints
 from pvdaemon.models.families.hourly_regression import hourly_examples, hourly_outputs
 from pvdaemon.models.families.method import Method, Prediction
-from pvdaemon.models.families.trees import Trees, bags_of, grow_bags, stored, summed_leaves, with_leaf_sets
+from pvdaemon.models.families.trees import (
+    Trees,
+    bags_of,
+    grow_bags,
+    stored,
+    summed_leaves,
+    with_leaf_sets,
+)
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.inputs.weather import mean_known
 from pvdaemon.models.networks import Examples
