@@ -24,6 +24,7 @@ import pandas as pd
 
 from benchmarks.comparison import Scored, ratio
 from benchmarks.tables import print_table
+from pvdaemon.config.methods import DEFAULT_MEMBERS
 
 GEFCOM, PVOD_END = (date(2013, 7, 1), date(2014, 6, 30)), date(2019, 6, 12)
 PVOD = tuple(f"pvod-{number:02}" for number in (1, 2, 3, 5, 7, 9))
@@ -175,23 +176,20 @@ def blind(y: Yardstick) -> None:
 
 
 def members(y: Yardstick) -> None:
-    """The release's learned members, dropped in turn from their plain mean, least missed first."""
+    """Each learned member left out of the plain mean of the release's five, and of today's."""
     runs = {n: y.backtest("release", "alone", n) for n in y.plants if n not in SET_ASIDE}
 
     def squares(names: Sequence[str], run: Scored) -> pd.Series:
         return (run.power[list(names)].mean(axis=1, skipna=False) - run.measured["power"]) ** 2
 
-    kept, rows = list(LEARNED), []
-    while len(kept) > 1:
-        ratios = {}
-        for member in kept[1:]:
-            others = [name for name in kept if name != member]
-            losses = {n: (squares(others, run), squares(kept, run)) for n, run in runs.items()}
-            ratios[member] = ratio(losses)
-        rows.append([len(kept), *(ratios.get(member, "") for member in LEARNED[1:])])
-        kept.remove(min(ratios, key=ratios.__getitem__))
-    columns = ["Members", *(f"`{name}`" for name in LEARNED[1:])]
-    print_table("RMSE without a member ÷ with it", columns, rows)
+    def without(member: str, names: Sequence[str]) -> str:
+        others = [name for name in names if name != member]
+        losses = {n: (squares(others, run), squares(names, run)) for n, run in runs.items()}
+        return ratio(losses) if member in names else ""
+
+    defaults = [name for name in LEARNED if name in DEFAULT_MEMBERS]
+    rows = [[f"`{name}`", without(name, LEARNED), without(name, defaults)] for name in LEARNED[1:]]
+    print_table("RMSE without a member ÷ with it", ["", "Of all five", "Of the defaults"], rows)
 
 
 TABLES: dict[str, Callable[[Yardstick], None]] = {

@@ -14,7 +14,7 @@ import structlog
 from pvdaemon.config import Settings, Site
 from pvdaemon.cycle.ingest import ingest
 from pvdaemon.cycle.pool_training import pools_at
-from pvdaemon.cycle.pools import pools_of
+from pvdaemon.cycle.pools import pools_of, reads_files
 from pvdaemon.execution.inline import INLINE
 from pvdaemon.sources.weather import feeds_of
 from pvdaemon.store import Store
@@ -72,7 +72,7 @@ class PoolReplay:
             folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory()))
             self._store = self._stack.enter_context(Store(folder, durable=False))
         for site in sites:
-            if site.id not in self._read:
+            if site.id not in self._read and (site.measurements or reads_files(site)):
                 self._read.add(site.id)
                 if self._archive:
                     feeds = [feed.key for feed in feeds_of(site)]

@@ -13,7 +13,8 @@ import structlog
 from pvdaemon.config import Schedule, Settings, Site
 from pvdaemon.cycle.fleet import for_each_site
 from pvdaemon.cycle.ingest import ingest
-from pvdaemon.cycle.pools import pools_of, review_pools, weather_kind
+from pvdaemon.cycle.lineage import reading_due
+from pvdaemon.cycle.pools import pools_of, reads_files, review_pools, weather_kind
 from pvdaemon.cycle.recall import recall
 from pvdaemon.errors import PvdaemonError, StateError
 from pvdaemon.execution.inline import INLINE
@@ -35,7 +36,8 @@ def run_pooling(
     incomplete = False
     for site in settings.sites:
         # A site in service has its past weather already, so its providers are not asked again.
-        weather = not live or _reads_files(site) or not store.models.usable(site, at)
+        untrained = site.measurements is not None and not store.models.usable(site, at)
+        weather = untrained or reads_files(site)
         try:
             failures = ingest(
                 site,
@@ -52,7 +54,7 @@ def run_pooling(
             log.exception("a site of the pool could not be read", site=site.id)
             incomplete = True
         else:
-            incomplete |= bool(failures) and not store.models.usable(site, at)
+            incomplete |= bool(failures) and untrained
     sites = {site.id: site for site in settings.sites}
     revisions = {name: store.changes.revision(name) for name in sites}
     for pool in pools_at(settings.sites, store, settings.schedule, at, compute):
@@ -68,7 +70,10 @@ def run_pooling(
         ]
         store.pools.add(pool.model, members, at, incomplete or pool.provisional)
         if pool.model:
-            log.info("pool trained", sites=list(pool.sites), left_out=dict(pool.left_out))
+            left_out = {
+                name: why for name, why in pool.left_out.items() if sites[name].measurements
+            }
+            log.info("pool trained", contributors=pool.contributors, left_out=left_out)
 
 
 def pools_at(
@@ -119,7 +124,7 @@ def refresh_pools(
             due = {pool.sites[0].id for pool in review_pools(settings, store, at)}
             if settled := [pool for pool in pools if not force and pool[0].id not in due]:
                 for site in (site for pool in settled for site in pool):
-                    _read_files(settings, site, store, at, live=not instants)
+                    _look_for_corrections(settings, site, store, at, live=not instants)
                 due = {pool.sites[0].id for pool in review_pools(settings, store, at)}
     except StateError:
         raise
@@ -135,15 +140,13 @@ def refresh_pools(
             log.warning("the pool could not be trained", site=first.id, error=str(outcome))
 
 
-def _reads_files(site: Site) -> bool:
-    return all(source.source == "file" for source in site.weather)
-
-
-def _read_files(settings: Settings, site: Site, store: Store, at: datetime, live: bool) -> None:
-    """Read a site's files, since a correction shows only by reading. No service is asked twice."""
-    if site.measurements and site.measurements.source == "file":
+def _look_for_corrections(
+    settings: Settings, site: Site, store: Store, at: datetime, live: bool
+) -> None:
+    """Read a site ahead of its run. A service is asked only if the site's settings have changed."""
+    if site.measurements and (site.measurements.source == "file" or reading_due(site, store)):
         days_ahead = settings.schedule.days_ahead
-        ingest(site, store, at, live=live, weather=_reads_files(site), days_ahead=days_ahead)
+        ingest(site, store, at, live=live, weather=reads_files(site), days_ahead=days_ahead)
 
 
 def _train_pool_of(

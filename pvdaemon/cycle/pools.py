@@ -9,11 +9,12 @@ from datetime import datetime
 
 from pvdaemon.config import Settings, Site
 from pvdaemon.store import Store
+from pvdaemon.store.changes import ADDED_DAYS, Cause
 from pvdaemon.store.pools import Pool
 from pvdaemon.timeline import hour_of
 
 MOST_SITES = 24
-"""In one pool. A larger fleet is divided by place, which bounds each training's time and memory."""
+"""With meters, in one pool. A larger fleet is divided by place, which bounds a training's cost."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,11 @@ class DuePool:
     def id(self) -> str:
         """A name for jobs and logs, which no site or group can have."""
         return f"pool:{self.sites[0].id}"
+
+
+def reads_files(site: Site) -> bool:
+    """Whether all of a site's weather comes from files, whose columns only reading can tell."""
+    return all(source.source == "file" for source in site.weather)
 
 
 def weather_kind(site: Site) -> str:
@@ -58,20 +64,16 @@ def pools_of(settings: Settings) -> list[tuple[Site, ...]]:
 
 
 def _divided(sites: Sequence[Site]) -> Iterator[Sequence[Site]]:
-    """The sites, halved across their longer extent until each part is small enough."""
-    if len(sites) <= MOST_SITES:
+    """The sites, halved across their longer extent until no part has too many with meters."""
+    if sum(site.measurements is not None for site in sites) <= MOST_SITES:
         yield sites
         return
     latitudes, longitudes = [s.latitude for s in sites], [s.longitude for s in sites]
     narrowing = math.cos(math.radians(sum(latitudes) / len(sites)))
     tall = max(latitudes) - min(latitudes) > (max(longitudes) - min(longitudes)) * narrowing
     ordered = sorted(sites, key=lambda s: (s.latitude if tall else s.longitude, s.id))
-    # Sites with meters are shared out evenly, so that no part is left with nothing to learn from.
     metered = [place for place, site in enumerate(ordered) if site.measurements]
-    half = metered[len(metered) // 2] if len(metered) > 3 else len(ordered) // 2
-    if 0 < len(metered) <= 3:
-        yield sites
-        return
+    half = metered[len(metered) // 2]
     yield from _divided(ordered[:half])
     yield from _divided(ordered[half:])
 
@@ -106,12 +108,12 @@ def review_pools(settings: Settings, store: Store, at: datetime) -> list[DuePool
 
 
 def _corrected(pool: Pool, sites: dict[str, Site], store: Store) -> bool:
-    """Whether the settings or data that a pool learned from have been corrected since."""
+    """Whether the settings or data that a pool was trained on have been corrected since."""
     return any(
         member.fingerprint != sites[name].fingerprint
         or store.changes.corrected_since(name, member.revision, hour_of(pool.trained_at))
         for name, member in pool.members.items()
-        if name in sites and member.contributes
+        if name in sites and sites[name].measurements and member.fingerprint
     )
 
 
@@ -124,13 +126,14 @@ def _admit_new(sites: Sequence[Site], stored: dict[str, Pool], store: Store) -> 
 
 
 def _stale(site: Site, pool: Pool, store: Store, at: datetime) -> bool:
-    """Whether a site has something new to teach: after `retrain_days`, or changed history."""
+    """Whether a site has something new to teach: after `retrain_days`, or as history arrives."""
     member = pool.members[site.id]
     if member.fingerprint != site.fingerprint:
         return True
-    if not member.contributes and store.changes.worth_training(
-        site.id, member.revision, hour_of(pool.trained_at)
-    ):
+    # A revised day or two is routine, and is not worth the whole pool's training.
+    end_hour = hour_of(pool.trained_at)
+    added = (c for c in store.changes.since(site.id, member.revision) if c.cause == Cause.ADDED)
+    if sum(min(c.days, max(end_hour - c.first_hour, 0) / 24) for c in added) >= ADDED_DAYS:
         return True
     age = at.astimezone(site.zone).date() - pool.trained_at.astimezone(site.zone).date()
     return age.days >= (1 if pool.provisional else site.models.retrain_days)

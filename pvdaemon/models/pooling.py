@@ -17,6 +17,7 @@ from pvdaemon.hourly import Floats, Ints
 from pvdaemon.known import Known
 from pvdaemon.models.families.hourly_regression import gain_of, recency
 from pvdaemon.models.families.method import StandAside
+from pvdaemon.models.families.reach import reach_of
 from pvdaemon.models.inputs.features import features, training_rows
 from pvdaemon.models.inputs.scaling import Scaler
 from pvdaemon.models.methods import boosted_trees, kernel_regression
@@ -57,6 +58,8 @@ class Contribution:
     """Power as a share of the plant's effective size."""
     gain: Floats = field(default_factory=lambda: np.empty(0))
     day: Ints = field(default_factory=lambda: np.empty(0, int))
+    reach: float = 0
+    """The highest clear-sky irradiance that the hours teach, in W/m²."""
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,8 @@ def contribution_of(known: Known) -> Contribution:
     if fault := _fault(target, columns["sky:physical"], gain, inputs.sky.solar_time[rows] % 24):
         return Contribution(known.site.id, names, fault)
     shapes, target = inputs.plant.facts["shapes"], np.minimum(target, MOST_OUTPUT)
-    return Contribution(known.site.id, names, None, columns, shapes, target, gain, inputs.day[rows])
+    day, reach = inputs.day[rows], reach_of(inputs, rows)
+    return Contribution(known.site.id, names, None, columns, shapes, target, gain, day, reach)
 
 
 def _fault(measured: Floats, physical: Floats, gain: Floats, solar_time: Floats) -> str | None:
@@ -162,6 +166,7 @@ def _trained(group: Sequence[Contribution], seed: int) -> TrainedPool:
         arrays,
         bags=boosted_trees.BAGS,
         shapes=shapes,
+        reach=max(one.reach for one in sound),
         contributors=sorted(one.site for one in sound),
         left_out=left_out,
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import structlog
 
@@ -46,15 +46,18 @@ class Pool(NamedTuple):
 
 
 class Pools:
+    """The tables `pools` and `pool_sites`. A pool that serves no site is deleted."""
+
     def __init__(self, database: Database) -> None:
         self._db = database
 
-    def _newest(self, site: str, at: datetime | None, columns: str) -> tuple[int, ...] | None:
+    def _newest(self, site: str, at: datetime, columns: str) -> tuple[Any, ...] | None:
+        """These columns of the site's newest pool at a time."""
         rows = self._db.rows(
             f"SELECT {columns} FROM pool_sites JOIN pools ON pool = id"
             " WHERE site = ? AND trained_at <= ? ORDER BY trained_at DESC, id DESC LIMIT 1",
             site,
-            at.timestamp() if at else float("inf"),
+            at.timestamp(),
         )
         return rows[0] if rows else None
 
@@ -64,7 +67,7 @@ class Pools:
         if found is None or found[1] is None:
             return None
         try:
-            return model_file.decode(bytes(found[1])).members[POOLED]
+            return model_file.decode(found[1]).members[POOLED]
         except Exception:
             log.exception("the pool's model is damaged", site=site.id, pool=found[0])
             self.outdate(found[0])
@@ -105,8 +108,8 @@ class Pools:
             last_unseen = []
             for member in members:
                 old = self._newest(member.site, at, "last_unseen, outdated OR data IS NULL")
-                renewed = old is None or old[1]
-                last_unseen.append(0 if data is None else newest_version if renewed else old[0])  # type: ignore[index]
+                version = newest_version if old is None or old[1] else old[0]
+                last_unseen.append(version if model else 0)
                 self._db.execute(
                     "DELETE FROM pool_sites WHERE site = ?"
                     " AND pool IN (SELECT id FROM pools WHERE trained_at <= ? OR outdated)",

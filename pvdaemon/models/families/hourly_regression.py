@@ -11,6 +11,7 @@ import numpy as np
 
 from pvdaemon.config.methods import NetworkSettings
 from pvdaemon.hourly import Floats, Ints
+from pvdaemon.models.families.reach import reach_of, within_reach
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.models.inputs.features import features, forecast_rows, training_rows
 from pvdaemon.models.inputs.scaling import Scaler
@@ -43,7 +44,7 @@ def hourly_examples(inputs: Inputs) -> tuple[Scaler, Examples]:
     if np.ptp(day) < 365:
         # Before a whole year has been seen, the season would only be a way to memorise dates.
         del columns["sun:season"]
-    scaler = Scaler.fit(columns, rows)
+    scaler = replace(Scaler.fit(columns, rows), facts={"reach": reach_of(inputs, rows)})
     return scaler, Examples(
         inputs=scaler(features(inputs), rows),
         target=np.maximum(inputs.power_kw[rows, None], 0) / inputs.capacity_kw,
@@ -90,8 +91,11 @@ def hourly_outputs(
     asked = np.arange(len(inputs))[rows]
     answerable = forecast_rows(inputs)[rows]
     chosen = asked[answerable]
-    scaled = Scaler.of(fitted)(columns or features(inputs), chosen)
-    outputs = model(scaled, inputs.day[chosen] if held_out else None)
+    columns, gain = columns or features(inputs), gain_of(inputs)[chosen]
+    outputs = model(Scaler.of(fitted)(columns, chosen), inputs.day[chosen] if held_out else None)
+    if reach := fitted.facts.get("reach"):
+        physical = columns["recent:physical"][chosen] / gain
+        outputs = within_reach(inputs, chosen, outputs, physical, reach)
     result = np.full((len(asked), outputs.shape[1]), np.nan)
-    result[answerable] = outputs * gain_of(inputs)[chosen, None] * inputs.capacity_kw
+    result[answerable] = outputs * gain[:, None] * inputs.capacity_kw
     return result

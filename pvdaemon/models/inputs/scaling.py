@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,8 +15,9 @@ LIMIT = 4.0
 
 
 def _matrix(columns: Mapping[str, Floats], names: tuple[str, ...], rows: Mask | Ints) -> Floats:
+    """(rows, names). A column that is absent is NaN."""
     missing = np.full(len(next(iter(columns.values()))), np.nan)
-    return np.column_stack([columns.get(name, missing)[rows] for name in names])
+    return np.ascontiguousarray(np.array([columns.get(name, missing)[rows] for name in names]).T)
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Scaler:
     mean: Floats
     deviation: Floats
     correlation: Floats
+    facts: Mapping[str, object] = field(default_factory=dict)
+    """Of the examples, to be stored with each method that learns from them."""
 
     @classmethod
     def fit(cls, columns: Mapping[str, Floats], rows: Mask | Ints, least: int = 100) -> Scaler:
@@ -47,9 +50,11 @@ class Scaler:
         return cls(names, mean, deviation, axes * np.maximum(spectrum, 0) @ axes.T)
 
     def __call__(self, columns: Mapping[str, Floats], rows: Mask | Ints) -> Floats:
+        """(rows, inputs) in standard deviations, without gaps."""
         table = _matrix(columns, self.names, rows)
         table = np.clip((table - self.mean) / self.deviation, -LIMIT, LIMIT)
-        gaps = np.isnan(table)
+        if not (gaps := np.isnan(table)).any():
+            return table
         patterns: dict[bytes, list[int]] = {}
         for row in np.flatnonzero(gaps.any(axis=1)).tolist():
             patterns.setdefault(gaps[row].tobytes(), []).append(row)
@@ -63,7 +68,7 @@ class Scaler:
     def fitted(self, arrays: Mapping[str, Floats], **facts: object) -> Fitted:
         """The scaler, together with the rest of a method's parameters."""
         own = {"mean": self.mean, "deviation": self.deviation, "correlation": self.correlation}
-        return Fitted({**own, **arrays}, {"inputs": list(self.names), **facts})
+        return Fitted({**own, **arrays}, {"inputs": list(self.names), **self.facts, **facts})
 
     @classmethod
     def of(cls, fitted: Fitted) -> Scaler:
