@@ -16,7 +16,7 @@ from pvdaemon.models.inputs.weather import first_known
 from pvdaemon.physics.snow import fresh_snow, snow_cover, unmelted
 from pvdaemon.vocabulary import FAULTS, Flag
 
-AFTER_SNOWFALL, UNANNOUNCED, STILL_COVERED = 0.35, 0.2, 0.55
+AFTER_SNOWFALL, UNANNOUNCED, STILL_COVERED = 0.35, 0.15, 0.55
 """A day is covered below these shares of its expected energy: after forecast snow; in frost with
 none forecast, where it takes two such days since fog does the same; and after a covered day."""
 SNOWFALL_CM = 0.3
