@@ -6,7 +6,7 @@ import pytest
 from pvdaemon.hourly import Hourly
 from pvdaemon.models.blend.portfolio import Part, error_correlation, measured_total
 from pvdaemon.store import Store
-from pvdaemon.vocabulary import Flag
+from pvdaemon.vocabulary import QUARTERS, Flag
 from tests.support.plants import make_site, write_plant
 
 TOP = """[compute]
@@ -58,6 +58,20 @@ def test_a_site_without_a_forecast_is_named_and_not_counted_as_zero(cli, tmp_pat
     assert both.fallback
 
 
+def test_a_group_covers_every_lead_and_keeps_below_its_plants_ceilings(cli, tmp_path):
+    config = write_group(tmp_path)
+    config.write_text("[schedule]\ndays_ahead = 4\n" + config.read_text())
+    assert cli("forecast", "--config", config, "--at", "2024-03-20T09:00").status == 0
+    with Store(tmp_path / "state") as store:
+        a, b, both = (store.forecasts.latest(name) for name in ("a", "b", "both"))
+    assert list(both.leads) == list(both.energy) == [0, 1, 2, 3, 4]
+    assert both.power["blend"] == pytest.approx(a.power["blend"] + b.power["blend"])
+    # The files are day-ahead archives, which cannot serve later leads.
+    assert [both.fallback_at(lead).name for lead in (1, 2)] == ["PHYSICAL", "CLIMATOLOGY"]
+    assert both.fallback.name == "PHYSICAL"
+    assert (both.quantiles["p90"] <= a.basis["ceiling_kw"] + b.basis["ceiling_kw"] + 1e-6).all()
+
+
 def test_a_group_across_time_zones_is_refused(cli, tmp_path):
     outcome = cli("forecast", "--config", write_group(tmp_path, timezone="Europe/Athens"))
     assert (outcome.status, "different time zones" in outcome.err) == (2, True)
@@ -69,6 +83,16 @@ def test_the_band_narrows_as_far_as_errors_cancel(correlation, expected):
     errors = [correlation**0.5 * shared + (1 - correlation) ** 0.5 * noise for noise in own]
     parts = [Part(make_site(), None, {1: error}) for error in errors]
     assert error_correlation(parts, 1) ** 0.5 == pytest.approx(expected, abs=0.015)
+
+
+def test_a_total_has_quarter_hours_only_where_all_its_plants_do():
+    fine = Hourly.of(0, {"power_kw": [2, 2], **{name: [2, np.nan] for name in QUARTERS}})
+    hourly, sites = Hourly.of(0, {"power_kw": [1, 1]}), [make_site()] * 2
+    assert measured_total(sites, [fine, fine])[QUARTERS[1]] == pytest.approx(
+        [4, np.nan], nan_ok=True
+    )
+    assert not measured_total(sites, [fine, hourly]).has(QUARTERS[1])
+    assert QUARTERS[1] not in measured_total(sites, [hourly, hourly])
 
 
 def test_a_total_is_missing_or_flagged_when_a_plant_is():

@@ -129,7 +129,7 @@ def test_power_and_quantiles_are_ordered_limited_and_zero_at_night():
             ].any()
 
 
-def test_each_loss_of_input_falls_one_level_and_widens_the_band(trained):
+def test_each_loss_of_input_falls_back_further_and_widens_the_band(trained):
     cases = {
         Fallback.NONE: (MEASURED, WEATHER, trained),
         Fallback.PHYSICAL: (NOTHING, WEATHER, None),
@@ -137,12 +137,12 @@ def test_each_loss_of_input_falls_one_level_and_widens_the_band(trained):
         Fallback.CLEAR_SKY: (NOTHING, None, None),
     }
     widths = []
-    for level, given in cases.items():
+    for fallback, given in cases.items():
         forecast = forecast_on(SITE, TRAINED_ON, *given)
-        assert forecast.fallback is level
+        assert forecast.fallback is fallback
         assert forecast.energy[1]["energy_kwh"] > 5
         assert not np.isnan(forecast.power["blend"] + forecast.quantiles["p90"]).any()
-        assert ("ensemble" in forecast.stood_aside) == (level is not Fallback.NONE)
+        assert ("ensemble" in forecast.stood_aside) == (fallback is not Fallback.NONE)
         widths.append((forecast.quantiles["p90"] - forecast.quantiles["p10"]).sum())
     assert 2 * widths[0] < min(widths[1:])
 
@@ -195,9 +195,18 @@ def test_a_lost_string_or_added_panels_are_followed_within_a_week(trained, facto
 def test_soiling_is_followed_without_retraining(trained):
     days = (MEASURED.hours - day_start(TRAINED_ON, SITE.zone)) / 24
     soiled = scaled_from(MEASURED, SITE, TRAINED_ON, 1 - 0.005 * days)
-    # By then 15 to 20% is lost.
-    later = mornings(SITE, TRAINED_ON, 40, soiled, WEATHER, trained)[30:]
-    assert energy_ratio(later, soiled) == pytest.approx(1, abs=0.08)
+    soiled = soiled.spliced(
+        MEASURED.between(day_start(TRAINED_ON + 40 * DAY, SITE.zone), MEASURED.end)
+    )
+    record = mornings(SITE, TRAINED_ON, 47, soiled, WEATHER, trained)
+    # On these days 14% is lost on average. Then rain washes it off.
+    assert energy_ratio(record[14:39], soiled) == pytest.approx(1, abs=0.14 / 4)
+    assert record[39].basis["derating"].min() < 0.9
+    assert record[-1].basis["derating"].min() > 0.97
+
+
+def test_a_steady_plant_is_not_derated(record):
+    assert np.mean([forecast.basis["derating"] for forecast in record]) > 0.995
 
 
 def test_an_old_dull_spell_is_no_step_when_the_window_starts_in_it():

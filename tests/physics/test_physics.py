@@ -13,7 +13,7 @@ from pvdaemon.physics import (
     power_from_poa,
     sky_over,
 )
-from pvdaemon.physics.snow import snow_cover
+from pvdaemon.physics.snow import fresh_snow, snow_cover
 from pvdaemon.timeline import hour_of
 from tests.support.plants import make_site
 
@@ -75,6 +75,24 @@ def test_two_arrays_share_one_inverter_limit():
     assert both.max() == 12
 
 
+def test_an_arrays_own_inverter_limits_that_array_alone():
+    east, west = array(tilt=40, azimuth=100), array(tilt=40, azimuth=260)
+    limited = clear_day(arrays=array(tilt=40, azimuth=100, ac_limit_kw=3) + west)
+    assert clear_day(arrays=east).max() > 7
+    assert limited == pytest.approx(np.minimum(clear_day(arrays=east), 3) + clear_day(arrays=west))
+
+
+@pytest.mark.parametrize(("tilt", "azimuth"), [(35, 180), (90, 70), (10, 350)])
+def test_transposition_is_pvlibs_hay_davies(tilt, azimuth):
+    site = make_site(arrays=array(tilt=tilt, azimuth=azimuth))
+    sky = sky_over(site, JUNE, JUNE + 24)
+    light = sky.zenith, sky.azimuth, sky.dni, sky.ghi, sky.dhi, sky.dni_extra
+    expected = pvlib.irradiance.get_total_irradiance(
+        tilt, azimuth, *light, albedo=0.2, model="haydavies"
+    )
+    assert planes_of_array(site, sky)[0] == pytest.approx(expected["poa_global"].mean(axis=1))
+
+
 def test_a_tracker_gains_in_the_morning_and_lies_flat_at_noon():
     tracking, level = (
         clear_day(arrays=array(tracker={})),
@@ -106,6 +124,12 @@ def test_light_snow_adds_up_stays_in_frost_and_slides_in_a_thaw():
     snowfall, air = np.array([0.5, 0.5, 2, 0, 0, 0]), np.array([-5, -5, -5, -5, 2, 2.0])
     cover = snow_cover(30, snowfall, NAN, np.zeros(6), air)
     assert cover == pytest.approx([0.25, 0.5, 1, 1, 1 - 0.0985, 1 - 0.197])
+
+
+def test_snow_settles_only_in_the_cold_and_frozen_rain_stands_in_for_it():
+    air, cm = np.array([-3, 0, 1, 2, 8, np.nan]), np.full(6, 2.0)
+    assert fresh_snow(cm, NAN, NAN, air).tolist() == [2, 2, 1, 0, 0, 2]
+    assert fresh_snow(NAN, NAN, cm, air).tolist() == [2, 0, 0, 0, 0, 0]
 
 
 def test_snow_depth_alone_covers_and_clears():

@@ -12,22 +12,24 @@ from pvdaemon.timeline import DAY, day_start, local_instant
 FIRST = date(2024, 3, 1)
 
 
-def known_on(site, day, measured, weather, record=(), days=None):
+def known_on(site, day, measured, weather, record=(), days=None, days_ahead=1):
     """`weather` is one series, a dict of feeds or None. `days` limits the history."""
     zone = site.zone
     start = day_start(day - days * DAY, zone) if days else measured.start
     feeds = {} if weather is None else weather if isinstance(weather, dict) else {"file1": weather}
+    end = day_start(day + (days_ahead + 1) * DAY, zone)
     return Known(
         site,
         local_instant(day, time(9), zone),
         measured.between(start, day_start(day, zone)),
-        {name: feed.between(start, day_start(day + 2 * DAY, zone)) for name, feed in feeds.items()},
+        {name: feed.between(start, end) for name, feed in feeds.items()},
         tuple(record[-RECENT_DAYS:]),
+        days_ahead,
     )
 
 
-def forecast_on(site, day, measured, weather, trained=None, record=()):
-    known = known_on(site, day, measured, weather, record, RECENT_DAYS)
+def forecast_on(site, day, measured, weather, trained=None, record=(), days_ahead=1):
+    known = known_on(site, day, measured, weather, record, RECENT_DAYS, days_ahead)
     return predict(known, trained, Run("morning", day, known.issued_at))
 
 

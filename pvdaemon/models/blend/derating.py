@@ -1,42 +1,83 @@
-"""Following a loss that is too small or too slow to show as a step, such as soiling.
+"""Following a loss that builds up too slowly to show as a sudden change, such as soiling.
 
 Members learn how much to trust recent output from the plant's own past, so on a plant that was
-always steady they ignore it. Cloud hides such a loss in the mean error, but not in the best hours.
+always steady they ignore it. The published record is therefore weighed under two accounts: a steady
+plant, and one that has been losing a little every day. Each hour counts by how narrow its band was,
+so clear days decide. Output far above a band is unlikely, so the derating ends soon after a wash.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from pvdaemon.hourly import Floats
+from pvdaemon.hourly import Floats, Ints
 from pvdaemon.models.inputs import Inputs
-from pvdaemon.models.inputs.size_changes import AFTER_DAYS
 
-DAYS = 8
-LEAST_HOURS = 25
-BEST_SHARE = 0.05
-"""On a sound plant twice this share of hours pass P90, so chance rarely triggers a derating."""
-TOLERANCE = 0.01
-LOWEST = 0.75
+DAYS = 45
+"""How far back the record counts."""
+HALF_LIFE_DAYS = 30
+PRIOR = 0.1
+"""The chance of such a loss before any evidence."""
+DOUBTED, BELIEVED = 0.25, 0.75
+"""Between these chances, the derating goes from nothing to the whole of the likely loss."""
+DAY_WORTH = 5.0
+"""A day's bright hours count as so many independent ones; half as many in hazy frost."""
+BRIGHT = 0.3
+"""The share of capacity that P90 must pass for an hour to count."""
+MOST_LOSS_A_DAY = 0.007
+LOSS_STEP = 0.02
+_KEPT = 1 - LOSS_STEP * np.arange(19)
+"""The shares of its power that a plant may have kept, from 1 down."""
 
 
-def derating(inputs: Inputs, p90_kw: Floats) -> float:
-    """The factor, at most 1, by which the last days' best hours fell short of their P90.
+def _courses() -> tuple[Floats, Ints]:
+    """Each steady loss that is considered: its size tomorrow, and its days' places in `_KEPT`.
 
-    `p90_kw` is what was forecast for each hour before derating, and NaN where it should not count.
+    The places are shaped (courses, `DAYS`), from the oldest day to yesterday.
     """
-    rows = slice(inputs.history.stop - 24 * DAYS, inputs.history.stop)
-    if (inputs.weather["temp_air"][rows] < 0).any():
-        return 1.0  # snow and winter haze pass by themselves
-    if any(
-        day > inputs.known.day.toordinal() - AFTER_DAYS - DAYS for day, _ in inputs.size.changes
-    ):
-        return 1.0  # the step accounts for it
-    measured, p90_kw = inputs.observed_kw[rows], p90_kw[rows]
-    bright = (p90_kw > 0.35 * inputs.capacity_kw) & ~np.isnan(measured)
-    if bright.sum() < LEAST_HOURS:
+    loss, days = (v.ravel() for v in np.meshgrid(1 - _KEPT[1:], [15, 20, 25, 30, 40, 50, 70]))
+    slow = loss / days <= MOST_LOSS_A_DAY + 1e-9
+    ago = np.arange(DAYS + 1, 1, -1)
+    course = loss[slow, None] * np.maximum(1 - ago / days[slow, None], 0)
+    return loss[slow], np.round(course / LOSS_STEP).astype(int)
+
+
+_LOSSES, _PLACES = _courses()
+
+
+def derating(inputs: Inputs, band_kw: Floats) -> float:
+    """The factor, at most 1, by which a steady loss has put the plant below the members' forecasts.
+
+    `band_kw` has the columns P10, P50 and P90 as forecast before derating, for each hour of the
+    grid, and NaN where the hour should not count.
+    """
+    days = min(DAYS, inputs.today)
+    rows = slice(inputs.history.stop - 24 * days, inputs.history.stop)
+    measured = inputs.observed_kw[rows]
+    counts = (band_kw[rows, 2] > BRIGHT * inputs.capacity_kw) & (measured < 0.98 * inputs.limit_kw)
+    for day, _ in inputs.size.changes:
+        counts &= inputs.day[rows] >= day + 7  # the change accounts for all until it was seen
+    if not counts.any():
         return 1.0
-    best = np.quantile(
-        measured[bright] / np.minimum(p90_kw[bright], inputs.limit_kw), 1 - BEST_SHARE
-    )
-    return float(np.clip(best + TOLERANCE, LOWEST, 1))
+    hourly = np.zeros((len(counts), len(_KEPT)))
+    hourly[counts] = _log_likelihood(measured[counts], band_kw[rows][counts])
+    frost = (inputs.by_day(inputs.weather["temp_air"][rows]) < 0).any(axis=1)
+    worth = DAY_WORTH * (1 - frost / 2) * 0.5 ** (np.arange(days + 1, 1, -1) / HALF_LIFE_DAYS)
+    worth /= np.maximum(inputs.by_day(counts).sum(axis=1), 4)
+    daily = np.ones(24) @ hourly.reshape(days, 24, -1) * worth[:, None]
+
+    support = daily[np.arange(days), _PLACES[:, -days:]].sum(axis=1) - daily[:, 0].sum()
+    odds = PRIOR / (1 - PRIOR) * np.exp(np.clip(support, -500, 500)) / len(_LOSSES)
+    belief = np.interp(odds.sum() / (1 + odds.sum()), (DOUBTED, BELIEVED), (0, 1))
+    return float(1 - belief * (odds @ _LOSSES) / odds.sum())
+
+
+def _log_likelihood(measured_kw: Floats, band_kw: Floats) -> Floats:
+    """Of each hour's power if the plant had kept each share in `_KEPT`, shaped (hours, shares).
+
+    Each side of the median is a Student's t with four degrees of freedom, as wide as the band.
+    """
+    low, median, high = band_kw.T[:, :, None]
+    error = measured_kw[:, None] / _KEPT - median
+    spread = 0.94 * np.where(error < 0, median - low, high - median) + 0.016 * high
+    return -2.5 * np.log1p((error / spread) ** 2 / 4) - np.log(_KEPT)

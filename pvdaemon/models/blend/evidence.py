@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from pvdaemon.forecast import Fallback, stitched
-from pvdaemon.hourly import Floats, Hourly
+from pvdaemon.hourly import Floats, Hourly, Mask
 from pvdaemon.models.blend.calibration import RAW_BAND, energy_quantiles, stretch
 from pvdaemon.models.blend.derating import derating
 from pvdaemon.models.blend.weighting import best_weights, error_products
@@ -71,6 +71,11 @@ class Evidence:
             weight[(inputs.day >= day) & (inputs.day < day + unseen_days)] = 0
         return weight
 
+    @cached_property
+    def _bare(self) -> Mask:
+        """The hours without snow, seen or expected, which says nothing of the members."""
+        return ~self.inputs.snow.covered & ~(self.basis[SNOW_COVER] > 0.1)
+
     def weights(self, names: Sequence[str]) -> Floats:
         """The shares of these members in the blend. They sum to one."""
         if (key := tuple(names)) not in self._weights:
@@ -86,18 +91,17 @@ class Evidence:
             products += TRAINING_WORTH * self.fitted.arrays["products"][np.ix_(at, at)]
             days += TRAINING_WORTH * self.fitted.facts["days"]
         forecasts = np.column_stack([self._member_record[name] for name in names])
-        # Snow, seen or only expected, would favour whichever member is lowest or highest.
-        bare = ~inputs.snow.covered & ~(self.basis[SNOW_COVER] > 0.1)
         errors = forecasts - inputs.observed_kw[:, None]
-        recent = summed_products(inputs, errors, self._recency * bare)
+        recent = summed_products(inputs, errors, self._recency * self._bare)
         return best_weights(names, products + recent[0], days + recent[1])
 
     @cached_property
     def derating(self) -> float:
         """The factor, at most 1, by which the plant has lately fallen short of learned members."""
         basis = self.basis
-        p90_kw = np.where(basis["level"] == Fallback.NONE, basis["raw_p90"], np.nan)
-        return derating(self.inputs, p90_kw / basis["derating"])
+        counts = (basis["level"] == Fallback.NONE) & self._bare
+        band = np.column_stack([basis[name] for name in RAW_BAND])
+        return derating(self.inputs, band / np.where(counts, basis["derating"], np.nan)[:, None])
 
     def stretches(self, fallback: Fallback) -> Stretches:
         """The calibration of forecasts at this lead and fallback: training's, and the record's."""
