@@ -17,7 +17,13 @@ from pvdaemon.models.blend import Evidence, Mix, mix_members, trust
 from pvdaemon.models.blend.calibration import RAW_BAND
 from pvdaemon.models.blend.climatology import Climatology
 from pvdaemon.models.blend.evidence import SNOW_COVER
-from pvdaemon.models.blend.mixing import calibrated, derated, fallback_of, under_snow
+from pvdaemon.models.blend.mixing import (
+    calibrated,
+    derated,
+    fallback_of,
+    under_snow,
+    without_weather,
+)
 from pvdaemon.models.blend.spread import HIGH, LOW, MEDIAN, at_levels, stretched
 from pvdaemon.models.families.method import Prediction
 from pvdaemon.models.inputs import Inputs
@@ -47,8 +53,10 @@ class _Members:
         """The blend of the named members on one lead, derated and under the expected snow."""
         rows, part = self.rows_of(lead_days)
         chosen = {name: member for name, member in self.predictions.items() if name in names}
-        mix = derated(mix_members(evidence, self.rows, chosen, part), evidence)
-        return under_snow(mix, self.inputs.snow.expected[rows])
+        mix = mix_members(evidence, self.rows, chosen, part)
+        if lead_days in LEADS:
+            mix = without_weather(mix, evidence, rows)
+        return under_snow(derated(mix, evidence), self.inputs.snow.expected[rows])
 
     def absent_from(self, lead_days: int) -> dict[str, str]:
         """Why each member that has no daylight hour of a lead is absent from it."""

@@ -16,7 +16,7 @@ from pvdaemon.models.inputs import Inputs
 DAYS = 45
 """How far back the record counts."""
 HALF_LIFE_DAYS = 30
-PRIOR = 0.1
+PRIOR = 0.05
 """The chance of such a loss before any evidence."""
 DOUBTED, BELIEVED = 0.25, 0.75
 """Between these chances, the derating goes from nothing to the whole of the likely loss."""

@@ -25,6 +25,11 @@ TRAINING_WORTH = 0.5
 """A held-out day lies between days that were seen, so it proves less than a published one."""
 RECORD_HALF_LIFE_DAYS = 20
 STRETCH_PRIOR_DAYS = 8
+"""The days of evidence that a calibration's starting point is worth."""
+LATER_PATIENCE = 2.5
+"""Multiplies both from lead 2 on, where a day's hours err together and so prove less."""
+LATER_WIDENING = 1.07
+"""Of the starting point from lead 2 on: climatology's spread leaves out its own uncertainty."""
 HOURS_A_DAY = 12
 """Of daylight, on average."""
 ENERGY_STRETCH = 0.75, 0.75
@@ -47,6 +52,14 @@ class Evidence:
     """None ignores the record."""
     _weights: dict[tuple[str, ...], Floats] = field(default_factory=dict, init=False)
 
+    @property
+    def _later(self) -> bool:
+        return (self.lead_days or 0) > 1
+
+    @property
+    def _patience(self) -> float:
+        return LATER_PATIENCE if self._later else 1
+
     def _record(self, table: str) -> Hourly:
         inputs = self.inputs
         record = () if self.lead_days is None else inputs.known.record
@@ -65,7 +78,8 @@ class Evidence:
     def _recency(self) -> Floats:
         """Each hour's weight. Forecasts made before a change of the plant was seen have none."""
         inputs = self.inputs
-        weight = 0.5 ** ((inputs.known.day.toordinal() - inputs.day) / RECORD_HALF_LIFE_DAYS)
+        age = inputs.known.day.toordinal() - inputs.day
+        weight = 0.5 ** (age / (RECORD_HALF_LIFE_DAYS * self._patience))
         unseen_days = 6 + max(self.lead_days or 0, 1)
         for day, _ in inputs.size.changes:
             weight[(inputs.day >= day) & (inputs.day < day + unseen_days)] = 0
@@ -106,14 +120,16 @@ class Evidence:
     def stretches(self, fallback: Fallback) -> Stretches:
         """The calibration of forecasts at this lead and fallback: training's, and the record's."""
         facts, basis = self.fitted.facts, self.basis
-        if (self.lead_days or 0) > 1:
+        if self._later:
             facts = facts.get("leads", {}).get(str(self.lead_days), {})
         prior = facts.get("stretch", UNSTRETCHED) if fallback is Fallback.NONE else UNSTRETCHED
+        if self._later:
+            prior = (LATER_WIDENING * np.array(prior)).tolist()
         # A fallback's errors say nothing of the full blend's, nor the other way round.
         alike = basis["level"] == fallback
         band = np.column_stack([np.where(alike, basis[name], np.nan) for name in RAW_BAND])
-        measured = self.inputs.observed_kw
-        return fit_stretches(self.inputs, measured, basis["raw_mean"], band, self._recency, prior)
+        measured, weight = self.inputs.observed_kw, self._recency / self._patience
+        return fit_stretches(self.inputs, measured, basis["raw_mean"], band, weight, prior)
 
 
 def training_recency(inputs: Inputs) -> Floats:

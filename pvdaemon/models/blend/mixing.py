@@ -11,7 +11,7 @@ import numpy as np
 from pvdaemon.forecast import Fallback
 from pvdaemon.hourly import Floats, Mask
 from pvdaemon.models.blend.calibration import energy_quantiles
-from pvdaemon.models.blend.climatology import TYPICAL_INDEX
+from pvdaemon.models.blend.climatology import TYPICAL_INDEX, Climatology
 from pvdaemon.models.blend.evidence import Evidence
 from pvdaemon.models.blend.spread import (
     LEVELS,
@@ -19,6 +19,7 @@ from pvdaemon.models.blend.spread import (
     assumed_spread,
     drawn_towards,
     mixture,
+    recentred,
     stretched,
 )
 from pvdaemon.models.families.method import Prediction
@@ -28,6 +29,8 @@ from pvdaemon.models.members import method_named
 
 CONCENTRATION = np.array([6.0, 5.0, 2.5, 1.8])
 """Of the assumed spread, by `Fallback`. Less is wider."""
+CLIMATOLOGY_SHARE = 0.4
+"""Of a forecast that otherwise rests on the last days' measurements alone."""
 SNOW_CERTAINTY = 0.88
 """The chance that an expected full cover is there."""
 
@@ -96,6 +99,22 @@ def mix_members(
     return Mix(
         power, quantiles, tiers, dict(zip(names, share.tolist(), strict=True)), np.ones(len(power))
     )
+
+
+def without_weather(mix: Mix, evidence: Evidence, rows: slice) -> Mix:
+    """The mix of some rows, with its hours that have no weather drawn towards climatology.
+
+    A week of past days says little of the season, or of how far days stray. This needs a plant
+    with earlier years.
+    """
+    blind = mix.tiers >= Fallback.HISTORY
+    if not blind.any() or "seasons" not in evidence.fitted.arrays:
+        return mix
+    usual_kw, spread_kw = Climatology(evidence.inputs, evidence.fitted)(rows, 1)
+    share = np.where(mix.tiers == Fallback.HISTORY, CLIMATOLOGY_SHARE, blind)
+    power_kw = mix.power_kw + share * (usual_kw - mix.power_kw)
+    quantiles_kw = np.where(blind[:, None], recentred(spread_kw, power_kw), mix.quantiles_kw)
+    return replace(mix, power_kw=power_kw, quantiles_kw=quantiles_kw)
 
 
 def derated(mix: Mix, evidence: Evidence) -> Mix:

@@ -126,11 +126,16 @@ def test_climatology_remembers_the_season_from_last_year():
     monsoon = (day_of_year > 170) & (day_of_year < 260)
     measured = measured.assign({"power_kw": measured["power_kw"] * np.where(monsoon, 0.4, 1)})
     day = date(2023, 6, 20)
+    models = train(known_on(site, day, measured, None))
     remembering, new = (
-        forecast_on(site, day, measured, None, models, days_ahead=14).energy[14]["energy_kwh"]
-        for models in (train(known_on(site, day, measured, None)), None)
+        forecast_on(site, day, measured, None, fit, days_ahead=14).energy[14]["energy_kwh"]
+        for fit in (models, None)
     )
     assert remembering < 0.8 * new
+    silent = measured.between(measured.start, hour(day))
+    blind = forecast_on(site, day + 30 * DAY, silent, None, models)
+    assert blind.fallback is Fallback.CLEAR_SKY
+    assert blind.energy[1]["energy_kwh"] < 0.8 * new
 
 
 def test_trust_never_rises_with_the_lead_nor_leaves_its_range():
