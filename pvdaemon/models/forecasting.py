@@ -147,7 +147,7 @@ def _published(run: Run, days: list[_Day]) -> Forecast:
     decimals = max(6 - math.floor(math.log10(first.inputs.capacity_kw)), 0)
     laid_out = [_tables(day, decimals) for day in days]
     tables = {
-        name: Hourly.layered([own[name] for own, _ in laid_out], known.today, known.end)
+        name: _end_to_end([own[name] for own, _ in laid_out])
         for name in ("power", "quantiles", "basis", "irradiance")
     }
     return Forecast(
@@ -172,10 +172,20 @@ def _published(run: Run, days: list[_Day]) -> Forecast:
     )
 
 
+def _end_to_end(days: list[Hourly]) -> Hourly:
+    """Consecutive days as one table, with NaN where a day lacks a column."""
+    if any(day.names != days[0].names for day in days):
+        return Hourly.layered(days, days[0].start, days[-1].end)
+    return Hourly(days[0].start, days[0].names, np.concatenate([day.values for day in days]))
+
+
 def _snowed_on(member: str, power_kw: Floats, cover: Floats) -> Floats:
     """A member's power under the expected snow. Persistence has the last days' snow in it."""
-    repeats = fallback_of(member) is Fallback.HISTORY and not method_named(member).fit
-    return power_kw if repeats else power_kw * (1 - SNOW_LOSS * cover)
+    if not cover.any() or (
+        fallback_of(member) is Fallback.HISTORY and not method_named(member).fit
+    ):
+        return power_kw
+    return power_kw * (1 - SNOW_LOSS * cover)
 
 
 def _tables(day: _Day, decimals: int) -> tuple[dict[str, Hourly], dict[str, float]]:
@@ -228,5 +238,8 @@ def _tables(day: _Day, decimals: int) -> tuple[dict[str, Hourly], dict[str, floa
             if member.poa_global is not None
         },
     }
-    tables = {name: Hourly.of(start, table) for name, table in columns.items()}
+    tables = {
+        name: Hourly(start, tuple(table), np.reshape(list(table.values()), (-1, len(power))).T)
+        for name, table in columns.items()
+    }
     return tables, dict(zip(["energy_kwh", *names], totals, strict=True))

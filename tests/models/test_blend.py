@@ -1,6 +1,7 @@
 """The whole forecaster on a simulated plant that makes 85% of its nameplate."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
@@ -192,17 +193,30 @@ def test_a_lost_string_or_added_panels_are_followed_within_a_week(trained, facto
     assert energy_ratio(retrained, changed) == pytest.approx(1, abs=0.08)
 
 
-def test_soiling_is_followed_without_retraining(trained):
+def test_soiling_is_followed_without_retraining(trained, record):
     days = (MEASURED.hours - day_start(TRAINED_ON, SITE.zone)) / 24
     soiled = scaled_from(MEASURED, SITE, TRAINED_ON, 1 - 0.005 * days)
     soiled = soiled.spliced(
         MEASURED.between(day_start(TRAINED_ON + 40 * DAY, SITE.zone), MEASURED.end)
     )
+    clean = energy_ratio(record[14:39], MEASURED)
     record = mornings(SITE, TRAINED_ON, 47, soiled, WEATHER, trained)
     # On these days 14% is lost on average. Then rain washes it off.
-    assert energy_ratio(record[14:39], soiled) == pytest.approx(1, abs=0.14 / 4)
+    assert energy_ratio(record[14:39], soiled) == pytest.approx(clean, abs=0.14 / 4)
     assert record[39].basis["derating"].min() < 0.9
     assert record[-1].basis["derating"].min() > 0.97
+
+
+def test_learned_members_yield_to_the_physical_model_under_a_sun_they_never_saw():
+    site = make_site(latitude=60, models={"members": ["kernel_regression", "calibrated_physical"]})
+    measured, weather = simulate(site, date(2023, 12, 1), 120)
+    models = trained_on(site, measured, weather, date(2024, 1, 20))
+    same_sun, higher = (
+        forecast_on(site, day, measured, weather, models).weights[1]["kernel_regression"]
+        for day in (date(2024, 1, 2), date(2024, 3, 20))
+    )
+    assert higher == pytest.approx(0.3 * same_sun, abs=1e-3)
+    assert same_sun > 0.2
 
 
 def test_a_steady_plant_is_not_derated(record):

@@ -15,6 +15,8 @@ from pvdaemon.models.inputs import Inputs
 
 DAYS = 45
 """How far back the record counts."""
+LEAST_DAYS = 12
+"""With fewer bright days on record, a hazy spell would be all there is to judge by."""
 HALF_LIFE_DAYS = 30
 PRIOR = 0.05
 """The chance of such a loss before any evidence."""
@@ -57,13 +59,14 @@ def derating(inputs: Inputs, band_kw: Floats) -> float:
     counts = (band_kw[rows, 2] > BRIGHT * inputs.capacity_kw) & (measured < 0.98 * inputs.limit_kw)
     for day, _ in inputs.size.changes:
         counts &= inputs.day[rows] >= day + 7  # the change accounts for all until it was seen
-    if not counts.any():
+    hours = inputs.by_day(counts).sum(axis=1)
+    if np.count_nonzero(hours) < LEAST_DAYS:
         return 1.0
     hourly = np.zeros((len(counts), len(_KEPT)))
     hourly[counts] = _log_likelihood(measured[counts], band_kw[rows][counts])
     frost = (inputs.by_day(inputs.weather["temp_air"][rows]) < 0).any(axis=1)
     worth = DAY_WORTH * (1 - frost / 2) * 0.5 ** (np.arange(days + 1, 1, -1) / HALF_LIFE_DAYS)
-    worth /= np.maximum(inputs.by_day(counts).sum(axis=1), 4)
+    worth /= np.maximum(hours, 4)
     daily = np.ones(24) @ hourly.reshape(days, 24, -1) * worth[:, None]
 
     support = daily[np.arange(days), _PLACES[:, -days:]].sum(axis=1) - daily[:, 0].sum()

@@ -16,6 +16,7 @@ from pvdaemon.forecast import Fallback, stitched
 from pvdaemon.hourly import Floats, Hourly, Mask
 from pvdaemon.models.blend.calibration import RAW_BAND, energy_quantiles, stretch
 from pvdaemon.models.blend.derating import derating
+from pvdaemon.models.blend.extrapolation import handed_over
 from pvdaemon.models.blend.weighting import best_weights, error_products
 from pvdaemon.models.inputs import Inputs
 from pvdaemon.trained import Fitted
@@ -71,6 +72,11 @@ class Evidence:
         return self._record("basis")
 
     @cached_property
+    def _band_kw(self) -> Floats:
+        """The published P10, P50 and P90 before calibration, shaped (hours, 3)."""
+        return np.array([self.basis[name] for name in RAW_BAND]).T
+
+    @cached_property
     def _member_record(self) -> Hourly:
         return self._record("power")
 
@@ -78,8 +84,8 @@ class Evidence:
     def _recency(self) -> Floats:
         """Each hour's weight. Forecasts made before a change of the plant was seen have none."""
         inputs = self.inputs
-        age = inputs.known.day.toordinal() - inputs.day
-        weight = 0.5 ** (age / (RECORD_HALF_LIFE_DAYS * self._patience))
+        age = inputs.today - np.arange(len(inputs) // 24)
+        weight = np.repeat(0.5 ** (age / (RECORD_HALF_LIFE_DAYS * self._patience)), 24)
         unseen_days = 6 + max(self.lead_days or 0, 1)
         for day, _ in inputs.size.changes:
             weight[(inputs.day >= day) & (inputs.day < day + unseen_days)] = 0
@@ -104,18 +110,19 @@ class Evidence:
             at = [trained.index(name) for name in names]
             products += TRAINING_WORTH * self.fitted.arrays["products"][np.ix_(at, at)]
             days += TRAINING_WORTH * self.fitted.facts["days"]
-        forecasts = np.column_stack([self._member_record[name] for name in names])
-        errors = forecasts - inputs.observed_kw[:, None]
+        errors = (np.array([self._member_record[name] for name in names]) - inputs.observed_kw).T
         recent = summed_products(inputs, errors, self._recency * self._bare)
-        return best_weights(names, products + recent[0], days + recent[1])
+        weights = best_weights(names, products + recent[0], days + recent[1])
+        if self.lead_days is None or "sun" not in self.fitted.facts:
+            return weights
+        return handed_over(weights, names, inputs, self.fitted.facts["sun"])
 
     @cached_property
     def derating(self) -> float:
         """The factor, at most 1, by which the plant has lately fallen short of learned members."""
-        basis = self.basis
-        counts = (basis["level"] == Fallback.NONE) & self._bare
-        band = np.column_stack([basis[name] for name in RAW_BAND])
-        return derating(self.inputs, band / np.where(counts, basis["derating"], np.nan)[:, None])
+        counts = (self.basis["level"] == Fallback.NONE) & self._bare
+        factor = np.where(counts, self.basis["derating"], np.nan)
+        return derating(self.inputs, self._band_kw / factor[:, None])
 
     def stretches(self, fallback: Fallback) -> Stretches:
         """The calibration of forecasts at this lead and fallback: training's, and the record's."""
@@ -127,7 +134,7 @@ class Evidence:
             prior = (LATER_WIDENING * np.array(prior)).tolist()
         # A fallback's errors say nothing of the full blend's, nor the other way round.
         alike = basis["level"] == fallback
-        band = np.column_stack([np.where(alike, basis[name], np.nan) for name in RAW_BAND])
+        band = np.where(alike[:, None], self._band_kw, np.nan)
         measured, weight = self.inputs.observed_kw, self._recency / self._patience
         return fit_stretches(self.inputs, measured, basis["raw_mean"], band, weight, prior)
 
@@ -166,8 +173,8 @@ def fit_stretches(
     hourly = stretch(
         measured_kw[lit], band_kw[lit], weight[lit], prior[0], HOURS_A_DAY * STRETCH_PRIOR_DAYS
     )
-    power = np.where(sky.sun_up[rows, None], np.column_stack([measured_kw, mean_kw, band_kw]), 0)
-    energy = np.ones(24) @ power.reshape(-1, 24, 5)
+    power = np.where(sky.sun_up[rows], np.array([measured_kw, mean_kw, *band_kw.T]), 0)
+    energy = (power.reshape(5, -1, 24) @ np.ones(24)).T
     days = energy_quantiles(energy[:, 1], energy[:, 2:], 1)
     days[days[:, 2] <= 0] = np.nan
     return hourly, stretch(energy[:, 0], days, weight[::24], prior[1], 2 * STRETCH_PRIOR_DAYS)

@@ -21,6 +21,7 @@ from pvdaemon.models.blend.evidence import (
     summed_products,
     training_recency,
 )
+from pvdaemon.models.blend.extrapolation import learned_sun
 from pvdaemon.models.blend.mixing import Mix, mix_members
 from pvdaemon.models.blend.spread import HIGH, LOW, MEDIAN, stretched
 from pvdaemon.models.blend.trust import (
@@ -52,7 +53,7 @@ def fit_blend(
     errors = np.column_stack([p.power_kw - inputs.power_kw[rows] for p in held_out.values()])
     products, days = summed_products(inputs, errors, training_recency(inputs))
     nrmse = np.sqrt(products.diagonal() / (HOURS_A_DAY * days)).tolist() if days else []
-    facts: dict[str, Any] = {"members": list(held_out), "days": days}
+    facts: dict[str, Any] = {"members": list(held_out), "days": days, "sun": learned_sun(inputs)}
     facts["held_out_nrmse"] = dict(zip(held_out, nrmse, strict=False))
     fitted = Fitted({"products": products, **fit_seasons(inputs)}, facts)
     if learned := [p.quantiles_kw for p in held_out.values() if p.quantiles_kw is not None]:

@@ -90,7 +90,7 @@ def mix_members(
 
     unknown = np.where(sun_up[:, None], np.nan, np.zeros(len(LEVELS)))
     learned = [p.quantiles_kw[part] for p in predictions.values() if p.quantiles_kw is not None]
-    quantiles = drawn_towards(mean_known([unknown, *learned]), power)
+    quantiles = drawn_towards(mean_known(np.array([unknown, *learned])), power)
     if (open_ := np.isnan(quantiles).any(axis=1)).any():
         ceiling = 1.1 * clear_kw + 0.02 * inputs.capacity_kw
         concentration = CONCENTRATION[tiers[open_].astype(int)]

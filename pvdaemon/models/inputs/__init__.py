@@ -42,12 +42,12 @@ class Inputs(Grid):
         """What learned methods forecast: `restated_kw`, without the days under snow."""
         return np.where(self.snow.covered, np.nan, self.restated_kw)
 
-    @property
+    @cached_property
     def scale(self) -> float:
         """The plant's effective size over its nameplate."""
         return self.size.scale
 
-    @property
+    @cached_property
     def capacity_kw(self) -> float:
         """The effective nominal power. Learned methods work in fractions of it."""
         return self.scale * self.site.nominal_kw
