@@ -203,7 +203,7 @@ def test_soiling_is_followed_without_retraining(trained, record):
     record = mornings(SITE, TRAINED_ON, 47, soiled, WEATHER, trained)
     # On these days 14% is lost on average. Then rain washes it off.
     assert energy_ratio(record[14:39], soiled) == pytest.approx(clean, abs=0.14 / 4)
-    assert record[39].basis["derating"].min() < 0.9
+    assert record[30].basis["derating"].min() < 0.9
     assert record[-1].basis["derating"].min() > 0.97
 
 

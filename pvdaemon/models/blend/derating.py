@@ -1,9 +1,9 @@
 """Following a loss that builds up too slowly to show as a sudden change, such as soiling.
 
 Members learn how much to trust recent output from the plant's own past, so on a plant that was
-always steady they ignore it. The published record is therefore weighed under two accounts: a steady
-plant, and one that has been losing a little every day. Each hour counts by how narrow its band was,
-so clear days decide. Output far above a band is unlikely, so the derating ends soon after a wash.
+always steady they ignore it. The published record is therefore weighed under three accounts: a
+steady plant, one that has been losing a little every day, and one that did until it was washed.
+Each hour counts by how narrow its band was, so clear days decide.
 """
 
 from __future__ import annotations
@@ -20,6 +20,8 @@ LEAST_DAYS = 12
 HALF_LIFE_DAYS = 30
 PRIOR = 0.05
 """The chance of such a loss before any evidence."""
+WASH_A_DAY = 0.01
+"""The chance that it ended on any one day."""
 DOUBTED, BELIEVED = 0.25, 0.75
 """Between these chances, the derating goes from nothing to the whole of the likely loss."""
 DAY_WORTH = 5.0
@@ -69,9 +71,11 @@ def derating(inputs: Inputs, band_kw: Floats) -> float:
     worth /= np.maximum(hours, 4)
     daily = np.ones(24) @ hourly.reshape(days, 24, -1) * worth[:, None]
 
-    support = daily[np.arange(days), _PLACES[:, -days:]].sum(axis=1) - daily[:, 0].sum()
-    odds = PRIOR / (1 - PRIOR) * np.exp(np.clip(support, -500, 500)) / len(_LOSSES)
-    belief = np.interp(odds.sum() / (1 + odds.sum()), (DOUBTED, BELIEVED), (0, 1))
+    # Each course's odds against a steady plant, up to each day.
+    support = (daily[np.arange(days), _PLACES[:, -days:]] - daily[:, 0]).cumsum(axis=1)
+    until = PRIOR / (1 - PRIOR) / len(_LOSSES) * np.exp(np.clip(support, -300, 300))
+    odds, washed = until[:, -1], WASH_A_DAY * until[:, :-1].sum()
+    belief = np.interp(odds.sum() / (1 + washed + odds.sum()), (DOUBTED, BELIEVED), (0, 1))
     return float(1 - belief * (odds @ _LOSSES) / odds.sum())
 
 

@@ -35,6 +35,8 @@ HOURS_A_DAY = 12
 """Of daylight, on average."""
 ENERGY_STRETCH = 0.75, 0.75
 """Hours' errors partly cancel, so a day's range is about this share of its hours' summed ranges."""
+SAME_SIZE = 0.08
+"""Sizes within this share of each other differ only by the noise of fitting."""
 SNOW_COVER = "snow_cover"
 """The column of `Forecast.basis` that holds the share of the arrays expected under snow."""
 
@@ -120,7 +122,9 @@ class Evidence:
     @cached_property
     def derating(self) -> float:
         """The factor, at most 1, by which the plant has lately fallen short of learned members."""
-        counts = (self.basis["level"] == Fallback.NONE) & self._bare
+        # Forecasts made at another size were already lowered, or raised, by a sudden change.
+        resized = np.abs(self.basis["size"] / self.inputs.scale - 1) > SAME_SIZE
+        counts = (self.basis["level"] == Fallback.NONE) & self._bare & ~resized
         factor = np.where(counts, self.basis["derating"], np.nan)
         return derating(self.inputs, self._band_kw / factor[:, None])
 
