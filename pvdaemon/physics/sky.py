@@ -16,6 +16,7 @@ from pvdaemon.hourly import Floats, Ints, Mask
 BLOCK_HOURS = 32 * 24
 INSTANTS = np.array([600, 1800, 3000])
 """Seconds into the hour at which geometry is taken: the middles of its thirds."""
+MID_MONTHS = (np.arange(12) + 0.5) * 365.25 / 12
 
 
 @dataclass(frozen=True)
@@ -123,11 +124,10 @@ class _Sun:
 
     hour_angle: Floats
     """At Greenwich, in degrees."""
-    equatorial: Floats
-    """The unit vector to the sun, shaped (3, hours, instants): to Greenwich, west and the pole."""
+    sin_declination: Floats
+    cos_declination: Floats
     dni_extra: Floats
-    months: Floats
-    """Shaped (hours, 12): the weights that interpolate a monthly climatology."""
+    day_of_year: Floats
 
 
 @lru_cache(maxsize=96)
@@ -138,38 +138,31 @@ def _sun(block: int) -> _Sun:
     sidereal, ascension, declination = spa.solar_position(days, 0, 0, 0, 0, 0, 69, 0, sst=True)
     seconds = hours[:, None] * 3600 + INSTANTS
     hour_angle = np.interp(seconds, days, (sidereal - ascension) % 360) + seconds % 86_400 / 240
-    turn, north = np.radians(hour_angle), np.radians(np.interp(seconds, days, declination))
-    vector = np.array([np.cos(north) * np.cos(turn), np.cos(north) * np.sin(turn), np.sin(north)])
-    day, mid_months = _day_of_year(hours), (np.arange(12) + 0.5) * 365.25 / 12
-    months = np.column_stack([np.interp(day, mid_months, m, period=365.25) for m in np.eye(12)])
+    north, day = np.radians(np.interp(seconds, days, declination)), _day_of_year(hours)
     dni_extra = np.broadcast_to(pvlib.irradiance.get_extra_radiation(day)[:, None], seconds.shape)
-    return _Sun(hour_angle, vector, dni_extra, months)
+    return _Sun(hour_angle, np.sin(north), np.cos(north), dni_extra, day)
 
 
 @lru_cache(maxsize=64)
 def _block(place: tuple[float, float], altitude: float, number: int) -> Sky:
     """The sky in one block. Fixed blocks give an hour the same values in any span, and recur."""
     sun, pressure = _sun(number), pvlib.atmosphere.alt2pres(altitude)
-    # The part of pvlib's SPA that depends on the place, as a rotation. Parallax is under 0.003°.
-    (cos_north, cos_east), (sin_north, sin_east) = (
-        np.cos(np.radians(place)),
-        np.sin(np.radians(place)),
-    )
-    greenwich, westward, pole = sun.equatorial
-    meridian = cos_east * greenwich - sin_east * westward
-    west, south = (
-        sin_east * greenwich + cos_east * westward,
-        sin_north * meridian - cos_north * pole,
-    )
-    elevation = np.degrees(np.arcsin(np.clip(cos_north * meridian + sin_north * pole, -1, 1)))
-    azimuth = np.degrees(np.arctan2(west, south)) + 180
+    # The part of pvlib's SPA that depends on the place, less parallax, which is under 0.003°.
+    sin_north, cos_north = np.sin(np.radians(place[0])), np.cos(np.radians(place[0]))
+    turn = np.radians(sun.hour_angle + place[1])
+    cos_turn, sin_sun, cos_sun = np.cos(turn), sun.sin_declination, sun.cos_declination
+    height = sin_north * sin_sun + cos_north * cos_sun * cos_turn
+    elevation = np.degrees(np.arcsin(np.clip(height, -1, 1)))
+    south = sin_north * cos_sun * cos_turn - cos_north * sin_sun
+    azimuth = np.degrees(np.arctan2(cos_sun * np.sin(turn), south)) + 180
 
     zenith, near = 90 - elevation, elevation > -1
     zenith[near] -= spa.atmospheric_refraction_correction(
         pressure / 100, 12, elevation[near], 0.5667
     )
     up = zenith <= 90
-    turbidity = np.broadcast_to((sun.months @ _monthly_turbidity(*place))[:, None], up.shape)
+    monthly = np.interp(sun.day_of_year, MID_MONTHS, _monthly_turbidity(*place), period=365.25)
+    turbidity = np.broadcast_to(monthly[:, None], up.shape)
     airmass = pvlib.atmosphere.get_absolute_airmass(
         pvlib.atmosphere.get_relative_airmass(zenith[up]), pressure
     )
