@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -65,6 +66,7 @@ _SPELLINGS = {
 }
 
 
+@lru_cache(maxsize=1024)
 def _spelt(unit: str) -> str:
     plain = unicodedata.normalize("NFKC", unit).casefold()
     plain = "".join(c for c in plain if c not in " ^*·").replace("m-2", "/m2")

@@ -75,9 +75,14 @@ def to_hourly(
     start, end = min(part.start for part in filled), max(part.end for part in filled)
 
     def total(column: str, name: str, seconds_in: int) -> Floats:
-        summed = np.sum([part.between(start, end)[name] for part in parts[column]], axis=0)
-        unfinished = np.arange(start, end) * HOUR + seconds_in > (until or np.inf)
-        return np.where(unfinished, np.nan, summed)
+        first, *others = (
+            (part if (part.start, part.end) == (start, end) else part.between(start, end))[name]
+            for part in parts[column]
+        )
+        summed: Floats = sum(others, first)
+        if until is None:
+            return summed
+        return np.where(np.arange(start, end) * HOUR + seconds_in > until, np.nan, summed)
 
     columns = {column: total(column, "mean", HOUR) for column in parts}
     if "power_kw" in parts:

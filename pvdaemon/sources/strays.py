@@ -55,8 +55,7 @@ def strays(times: Ints, now: int) -> Mask:
     [False, False, True, False, False]
     """
     stray = np.zeros(len(times), bool)
-    found = stretches(times)
-    if len(found) < 2:
+    if not len(times) or np.ptp(times) <= FAR or len(found := stretches(times)) < 2:
         return stray
     main = max(found, key=lambda stretch: (stretch.first <= now + FAR, stretch.hours))
     body = np.flatnonzero((times >= main.first) & (times <= main.last))

@@ -74,9 +74,11 @@ def shape_of(rows: Rows) -> Shape | None:
         if len(row) < 7:
             continue
         stamps = _longest_run([looks_like(STAMP, c) or looks_like(DATE, c) for c in row])
-        if len(stamps) >= 6:
+        if len(stamps) >= 6 and not _continues(below, stamps):
             return Shape(index, stamps, "stamps")
-        if len(clocks := _longest_run([looks_like(CLOCK, cell) for cell in row])) >= 6:
+        if len(
+            clocks := _longest_run([looks_like(CLOCK, cell) for cell in row])
+        ) >= 6 and not _continues(below, clocks):
             return Shape(index, clocks, "clocks")
         if _day_in(row) is None and (run := _numbered(row)) and _one_row_a_day(below, run):
             return Shape(index, run, "numbers")
@@ -87,9 +89,17 @@ def shape_of(rows: Rows) -> Shape | None:
     return None
 
 
+def _continues(rows: Rows, columns: range) -> bool:
+    """Whether the rows below have times in those columns too, so that they are no headings."""
+    cells = [cell for row in rows for cell in row[columns.start : columns.stop]]
+    timed = sum(any(looks_like(kind, cell) for kind in (DATE, STAMP, CLOCK)) for cell in cells)
+    return 2 * timed > len(cells)
+
+
 def _one_row_a_day(rows: Rows, values: range) -> bool:
     fronts = [tuple(row[: values.start]) for row in rows if _day_in(row) is not None]
-    timed = any(looks_like(CLOCK, cell) for front in fronts for cell in front)
+    cells = [cell for row in rows for cell in row[: values.start] if not looks_like(DATE, cell)]
+    timed = any(looks_like(kind, cell) for cell in cells for kind in (CLOCK, STAMP))
     return bool(fronts) and not timed and len(set(fronts)) == len(fronts)
 
 

@@ -121,6 +121,8 @@ class Archive:
 
     def _remote(self) -> list[str]:
         """The files of a glob whose stamps are all stray."""
+        if len(self.entries) < 2:
+            return []
         spans = {
             name: Stretch(e.first, e.last, (e.last - e.first) // HOUR + 1)
             for name, e in self.entries.items()
@@ -211,7 +213,9 @@ class Archive:
             new = np.concatenate([r.keys[r.lines >= old.last_line] for r in tail])
             # Rows that reach back above the bookmark leave it of no use.
             if len(new) and new.min() - CONTEXT > old.mark[2]:
-                self.entries[name] = self._entry(name, tail, checksums(file, old.sums), old)
+                self.entries[name] = self._entry(
+                    name, tail, checksums(file, old.sums, old.size), old
+                )
                 return [(int(new.min()), max(int(new.max()), old.last or 0))]
         sums = checksums(file, [])
         self.notes.pop(name, None)

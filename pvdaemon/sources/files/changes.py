@@ -72,8 +72,12 @@ def _sums(path: str, size: int, blocks: Iterable[int]) -> list[int]:
         ]
 
 
-def checksums(file: Found, known: list[int]) -> list[int]:
-    """One for each block. `known` are those of the file before it grew."""
+def checksums(file: Found, known: list[int], size: int = 0) -> list[int]:
+    """One for each block. `known` are those of the file when it had that `size`."""
+    if size % BLOCK and size // BLOCK == (file.size - 1) // BLOCK:
+        with Path(file.path).open("rb") as opened:
+            opened.seek(size)
+            return [*known[:-1], zlib.crc32(opened.read(file.size - size), known[-1])]
     whole = known[:-1]
     return whole + _sums(file.path, file.size, range(len(whole), -(-file.size // BLOCK)))
 

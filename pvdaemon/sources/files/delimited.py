@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -81,18 +81,23 @@ def _check_text(path: Path, head: str) -> None:
         raise InputError(f"{path} is not text. Save it as CSV, .xlsx or Parquet")
 
 
-def _header(path: Path, head: str, search: Search, near: bool) -> tuple[str, Header, Rows] | None:
-    """The separator, the headings and the rows around them. `near` tries only the first rows."""
-    find = search.nearby if near else search.header
-    splits = _splits(head, HEAD_ROWS if near else search.depth)
+def _best(
+    splits: Iterable[tuple[str, Rows]], find: Callable[[Rows], Header | None], search: Search
+) -> tuple[str, Header, Rows] | None:
+    """The separator that gives the best headings, with those and the rows around them."""
     found = [(mark, header, rows) for mark, rows in splits if (header := find(rows))]
-    if not near and (not found or search.by_contents):
-        for pattern, what in _NOT_TABLES.items():
-            if re.match(pattern, head.lstrip()):
-                raise InputError(f"{path} is {what}")
     # Where times alone chose the rows, a comma may only be the decimal mark.
     by_times = search.by_contents or search.row is not None
     return max(found, key=lambda f: (f[1].score, by_times and f[0] != ","), default=None)
+
+
+def _far_header(path: Path, head: str, search: Search) -> tuple[str, Header, Rows] | None:
+    found = _best(_splits(head, search.depth), search.header, search)
+    if not found or (search.by_contents and not found[1].score[0]):
+        for pattern, what in _NOT_TABLES.items():
+            if re.match(pattern, head.lstrip()):
+                raise InputError(f"{path} is {what}")
+    return found
 
 
 def _by_first_line(lines: list[str], separator: str) -> Iterator[list[str]]:
@@ -123,17 +128,17 @@ def read_delimited(
             read = file.read(min(size, count)).decode(encoding, "replace")
             return unix_lines(read).removeprefix("\ufeff")
 
-        _check_text(path, head := text(HEAD_BYTES))
-        for separator, rows in (
-            _splits(head, HEAD_ROWS) if search.row is None and not resume else ()
-        ):
+        head = text(2**14)
+        _check_text(path, head := head if head.count("\n") > HEAD_ROWS else text(HEAD_BYTES))
+        near = list(_splits(head, HEAD_ROWS))
+        for separator, rows in near if search.row is None and not resume else ():
             if shape_of(rows):
                 if size > MAX_WHOLE_BYTES:
                     raise too_large(path, size, MAX_WHOLE_BYTES, "Export one reading to a row")
                 rows = dict(_splits(text(size), size)).get(separator, [])
                 if shape := shape_of(rows):
                     return turned(path, rows, shape, separator)
-        found = _header(path, head, search, True) or _header(path, text(FAR_BYTES), search, False)
+        found = _best(near, search.nearby, search) or _far_header(path, text(FAR_BYTES), search)
         if found is None:
             raise no_header(path)
         separator, header, rows = found

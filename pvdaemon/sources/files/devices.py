@@ -15,16 +15,16 @@ from pvdaemon.config.files import FILE_NAME
 from pvdaemon.errors import InputError
 from pvdaemon.hourly import Ints, Mask
 from pvdaemon.sources.files.cells import CLOCK, DATE, NUMBER, STAMP, looks_like
-from pvdaemon.sources.files.table import Table
+from pvdaemon.sources.files.table import Table, plain
 
 MOST_DEVICES = 500
 Selection = tuple[tuple[str, str], ...]
 """Headings, each with the one cell under it that selects a row."""
 
 _IDENTITY = re.compile(
-    r"inv|wr\b|wechselr|onduleur|device|ger[aä]t|serial|\bsn\b|id\b|sensor|entity|source|meter"
-    r"|unit|name|string|mppt|channel|kanal|register|addr|plant|site|system|n[or]\b|table|^$",
-    re.I,
+    r"(inv(erter)?|wr|wechselrichter|onduleur|device|ger[aä]t|sensor|entity|source|meter|unit"
+    r"|string|channel|kanal|register|plant|site|system|table|series|slave|modbus|serial|serien)?"
+    r"(id|key|name|no|nr|number|nummer|index|sn|serial|addr(ess)?)?"
 )
 _CONDITION = re.compile(r"stat[ueo]|mode|qualit|flag|err|fehler|alarm|weather|wetter|valid", re.I)
 
@@ -78,12 +78,18 @@ def device_column(table: Table, seconds: Ints, taken: Collection[int]) -> int | 
     for index, heading in enumerate(table.headings):
         if index in taken:
             continue
-        named = bool(_IDENTITY.search(heading)) and not _CONDITION.search(heading)
+        named = bool(plain(heading) and _IDENTITY.fullmatch(plain(heading)))
         sample = [str(cell) for cell in table.columns[index][:: len(table) // 8].to_pylist()]
         worded = any(
             re.search(r"[^\W\d]", c)
             and not any(looks_like(k, c) for k in (NUMBER, STAMP, DATE, CLOCK))
             for c in sample
+        )
+        # A number with no heading may be a device's, if few of them share out the rows.
+        worded = worded or (
+            not heading
+            and len(set(sample)) <= 4
+            and all(s.isdecimal() and s != "0" for s in sample)
         )
         if not (collide or named or (worded and not _CONDITION.search(heading))):
             continue
@@ -97,7 +103,7 @@ def device_column(table: Table, seconds: Ints, taken: Collection[int]) -> int | 
             apart = clashes < 0.7 * (gaps == 0).sum() and _overlap(times, codes, count) > 0.2
             apart = apart and (named or worded or clashes < 0.02 * len(times))
         else:
-            apart = _interleaved(times, codes, count)
+            apart = _interleaved(times, codes, count, named)
         if apart:
             found.append((clashes, not worded, not named, -count if worded else count, index))
     return min(found)[-1] if found else None
@@ -109,7 +115,7 @@ def _overlap(times: Ints, codes: Ints, count: int) -> float:
     return float((np.unique(hours, return_counts=True)[1] > 1).mean())
 
 
-def _interleaved(times: Ints, codes: Ints, count: int) -> bool:
+def _interleaved(times: Ints, codes: Ints, count: int, named: bool) -> bool:
     """Whether rows alternate as devices do, and not as one device's state changes."""
 
     def steadiness(stamps: Ints) -> float:
@@ -121,7 +127,9 @@ def _interleaved(times: Ints, codes: Ints, count: int) -> bool:
     if len(rows) < 4 or (codes[rows + 1] != second).mean() < 0.3:
         return False
     one_beat = steadiness(times) > 0.85 and steadiness(times[codes == second]) < 0.85
-    return not one_beat and _overlap(times, codes, count) > 0.2
+    # Under a heading that does not say so, a device must also be there most of the time.
+    there = len(np.unique(times[codes == second] // 3600)) / len(np.unique(times // 3600))
+    return not one_beat and _overlap(times, codes, count) > 0.2 and (named or there > 0.7)
 
 
 def several_devices(table: Table, index: int) -> InputError:

@@ -95,7 +95,8 @@ def _at(rows: Rows, index: int, body: int | None = None) -> Header | None:
     below = [row for row in rows[index + 1 : body] if any(row)]
     units = [cell.strip() for cell in below[-1]] if below else []
     headings = [cell.strip() for cell in rows[index]]
-    return Header((_fitness(rows, body), 0), headings, units, body, index + 1)
+    timed = {_time_of_day(cell) for row in rows[body : body + HEAD_ROWS] for cell in row[:12]}
+    return Header((_fitness(rows, body), len(timed) > 2), headings, units, body, index + 1)
 
 
 def _unnamed(rows: Rows, first: int) -> Header:

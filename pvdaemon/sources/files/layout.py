@@ -179,8 +179,10 @@ def value_columns(
     taken = taken | {pick.position for pick in picks}
     forecast = isinstance(source, WeatherFile)
     device = next((name for name, rows in _each_device(source.where) if rows == selection), "")
+    headings = {plain(text) for h in table.headings for text in (h, without_unit(h))}
     for column in FORECAST if forecast else MEASURED:
-        index = None if column in source.columns else table.find(column)
+        unnamed = column not in source.columns and plain(column) in headings
+        index = table.find(column) if unnamed else None
         if index is not None and index not in taken:
             taken.add(index)
             part = Part(column, 0, device if column == "power_kw" else "")

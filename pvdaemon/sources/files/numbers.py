@@ -107,13 +107,19 @@ class Numbers:
         else:
             values = self._written(index, column, factor, truths, lenient)
         sentinels = [n for text in self.missing if (n := _number(text, ".")) is not None]
-        return np.where(np.isfinite(values) & ~np.isin(values, sentinels), values, np.nan)
+        sound = (
+            np.isfinite(values) & ~np.isin(values, sentinels) if sentinels else np.isfinite(values)
+        )
+        return np.where(sound, values, np.nan)
 
     def _plain(self, column: pa.Array) -> Floats | None:
-        if self.chosen == ",":
+        if self.chosen == "," or not len(column):
             return None
         try:
-            numbers = pc.if_else(pc.equal(column, ""), None, column).cast(pa.float64())
+            ends = np.frombuffer(column.buffers()[1], np.int32, len(column) + 1, 4 * column.offset)
+            full = (ends[1:] != ends[:-1]).all()  # far quicker to see than to compare each cell
+            numbers = column if full else pc.if_else(pc.equal(column, ""), None, column)
+            numbers = numbers.cast(pa.float64())
         except pa.ArrowInvalid:
             return None
         # Where commas do not separate the cells, 1.234 may well be a thousand and more.

@@ -29,6 +29,11 @@ __all__ = ["YEARS", "Part", "Records", "clock_of", "open_table", "read_file"]
 
 log = structlog.get_logger(__name__)
 
+_SEVERAL = (
+    'If the file holds several devices, list the plant\'s in where = { heading = ["a", "b"] }, or '
+    "if each has a table of its own, save each as a file and give init their glob"
+)
+
 
 @dataclass(frozen=True)
 class Records:
@@ -233,11 +238,13 @@ def _check_rhythm(records: Records, source: FileSource, place: str) -> None:
     order: Ints | slice = slice(None)
     if records.issued is not None or (records.times[1:] <= records.times[:-1]).any():
         order = np.lexsort((records.times, records.keys))
-        if records.issued is None and (row := devices.repeated_stretch(records.times)):
-            raise InputError(
-                f"{place} {records.lines[row]}: the same hours start again with other stamps, as "
-                'for another device. List the plant\'s parts in where = { heading = ["a", "b"] }'
-            )
+        for _, read in list(records.values.values())[: 20 * (records.issued is None)]:
+            filled = ~np.isnan(read)
+            if row := devices.repeated_stretch(records.times[filled]):
+                raise InputError(
+                    f"{place} {records.lines[filled][row]}: the same hours start again with other "
+                    f"stamps. {_SEVERAL}"
+                )
     gaps = np.diff(records.times[order])
     if records.issued is not None:
         gaps[np.diff(records.issued[order]) != 0] = -1
@@ -260,9 +267,8 @@ def _check_rhythm(records: Records, source: FileSource, place: str) -> None:
     lively = np.any([np.nan_to_num(read) != 0 for read in reads], axis=0)[rows[1:]]
     if len(clashes) > max(2, 0.3 * lively.sum()):
         raise InputError(
-            f"{said}, as do {len(clashes) - 1} more. If the file holds several devices, list the "
-            'plant\'s in where = { heading = ["a", "b"] }; if several forecasts, name '
-            "issued_at_column; or else check time_column"
+            f"{said}, as do {len(clashes) - 1} more. {_SEVERAL}. If it holds several forecasts, "
+            "name issued_at_column. Or else check time_column"
         )
     log.warning(f"{said}; the lower row is used", rows=len(clashes))
 

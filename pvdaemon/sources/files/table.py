@@ -203,5 +203,6 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> Heade
 def no_header(path: Path) -> InputError:
     return InputError(
         f"{path}: none of the first {HEAD_ROWS} rows names the columns. "
-        "Set heading_row to the row that does, or to 0 if none does, and name columns by position"
+        "Set heading_row to the row that does, or to 0 if none does, and name columns by position. "
+        "Cells need commas, semicolons, tabs or bars between them"
     )

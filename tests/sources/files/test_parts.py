@@ -44,6 +44,16 @@ def test_devices_with_nothing_to_tell_them_apart_are_refused(tmp_path):
         values(tmp_path, rows)
 
 
+@pytest.mark.parametrize(("heading", "cells"), [("Grid", ["229", "230"]), ("Mode", ["MPP", "Off"])])
+def test_a_changing_state_at_uneven_steps_is_no_device(tmp_path, heading, cells):
+    rows = [
+        f"2024-06-21T{hour}:{minute:02}Z,{cells[n % 2]},2\n"
+        for hour in range(10, 16)
+        for n, minute in enumerate([0, 3, 14, 19, 31, 33, 46, 54])
+    ]
+    assert set(read(tmp_path, f"time,{heading},power_kw\n" + "".join(rows)).values()) == {2}
+
+
 def test_an_hour_in_which_a_device_is_silent_is_missing(tmp_path):
     rows = logged([("a", 1, 0)]) + logged([("b", 2, 0)], [8, 9, 12, 13])
     assert values(tmp_path, rows, where={"id": ["a", "b"]}) == [3] * 4

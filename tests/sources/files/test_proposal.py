@@ -74,6 +74,13 @@ READ = {
     "named roofs": wide(**{"Garage [W]": A, "Barn [W]": B}),
     "a house and its garage": wide(**{"House [W]": A, "Garage [W]": B}),
     "topics": long({"solar/main/power": A, "solar/shed/power": B}),
+    "as many inverters as hours": wide(**{f"Inv {n} W": PV / 24 for n in range(1, 25)}),
+    "a total among numbered rows": long({"INV1": A, "INV2": B, "Station": PV}, "Power (W)"),
+    "a meter among numbered rows": long(
+        {"INV1": A, "INV2": B, "M": np.maximum(PV - LOAD, 0)}, "Power (W)"
+    ),
+    "each device in rows of its own": wide(**{"Inv 1 (W)": A, "Inv 2 (W)": np.nan})
+    + csv({"Time": CLOCK + ":07", "a": np.nan, "b": B}, header=False),
     "parts in two units": wide(**{"PV 1 (W)": A, "PV 2 (kW)": B / 1000}),
     "a first part with no number": wide(pv_power=A, pv_2_power=B),
     "strings and their inverter": wide(
@@ -217,6 +224,10 @@ ASKED = {
         " + ",
     ),
     "a roof with a misleading name": (wide(**{"Barn (W)": A, "Storage hall (W)": B}), " + "),
+    "panels on a battery's charger": (
+        wide(**{"PV AC (W)": 0.85 * PV, "PV DC (W)": 0.15 * PV}),
+        " + ",
+    ),
     "power or energy": (wide(X=PV / 4), "In Wh"),
     "wrong offsets": (csv({"Time": CLOCK + "Z", "PV (W)": PV}), "local time"),
     "a portal's own clock": (
@@ -272,6 +283,14 @@ def test_weak_evidence_is_a_question_whose_answer_works(tmp_path, name):
         (wide(**{"Feed-in (W)": np.maximum(PV - 2 * LOAD, 0)}), "fed into"),
         (wide(**{"Plant 1 (W)": PV, "Plant 2 (W)": 1.3 * PV}), "more than the nameplate"),
         (long({"pv": PV / 1300}, unit="A"), "is in A"),
+        (
+            wide(**{"Myynti (W)": np.maximum(PV - LOAD, 0), "Osto (W)": np.maximum(LOAD - PV, 0)}),
+            "as a surplus does",
+        ),
+        (
+            csv([("Time", CLOCK), ("P1", A), ("Time", np.roll(CLOCK, 8)), ("P2", B)]),
+            "tables side by side",
+        ),
         (wide(Load=LOAD), "is consumption"),
         (csv({"t": CLOCK, "a": PV, "b": PV / 9}, header=False), "none has a telling name"),
         (rows(["Day", "PV (kWh)"], *zip(DAYS, [61, 62, 60], strict=True)), "24 hours apart"),

@@ -14,7 +14,6 @@ from operator import add
 
 import numpy as np
 
-from pvdaemon.config.files import FILE_NAME
 from pvdaemon.sources.files.proposal import words
 from pvdaemon.sources.files.proposal.candidates import (
     AT_NIGHT,
@@ -22,7 +21,6 @@ from pvdaemon.sources.files.proposal.candidates import (
     SUNLESS,
     Candidate,
     against_the_sun,
-    correlation,
 )
 from pvdaemon.sources.files.proposal.families import (
     MOST,
@@ -31,8 +29,9 @@ from pvdaemon.sources.files.proposal.families import (
     families_of,
     kind_of,
 )
-from pvdaemon.sources.files.proposal.questions import Answer, UndecidedError
-from pvdaemon.sources.files.proposal.shortlist import Shortlist, described, naming, place_of
+from pvdaemon.sources.files.proposal.leftovers import check_choice, offer_subtraction
+from pvdaemon.sources.files.proposal.questions import UndecidedError
+from pvdaemon.sources.files.proposal.shortlist import Shortlist
 from pvdaemon.sources.sums import mismatch
 
 
@@ -66,7 +65,7 @@ class Chooser(Shortlist):
         for other in sums:
             if other is not chosen:
                 self._explain(other, chosen)
-        self._check(chosen)
+        check_choice(self, chosen)
         for candidate in self.candidates:
             unused = "is like a part of what was chosen" if candidate.is_power else "has no unit"
             candidate.verdict = "" if candidate in chosen.members else candidate.verdict or unused
@@ -75,7 +74,7 @@ class Chooser(Shortlist):
     def _eligible(self) -> list[Candidate]:
         if eligible := [c for c in self.candidates if not c.verdict]:
             return eligible
-        self._offer_subtraction()
+        offer_subtraction(self)
         # On a clock that is hours from any of the site's, the question is the clock.
         astray = [c for c in self.candidates if c.verdict in (AT_NIGHT, SUNLESS) and c.words.solar]
         eligible = [
@@ -104,32 +103,6 @@ class Chooser(Shortlist):
         for candidate in eligible:
             candidate.verdict = ""
         return eligible
-
-    def _offer_subtraction(self) -> None:
-        """Ask, if a series that runs at night follows the sun once a battery's is taken from it."""
-        batteries = [c for c in self.candidates if c.verdict == f"is {words.BATTERY}"]
-        answers = []
-        for own in self.candidates:
-            if own.verdict not in ("", AT_NIGHT) or own.night < 0.002:
-                continue
-            for battery, sign in ((b, sign) for b in batteries for sign in (-1, 1)):
-                scale = battery.factor() / own.factor() if own.is_power and battery.is_power else 1
-                rest = own.hourly + sign * scale * battery.scale * battery.hourly
-                sun, night = self.daylight.fit(rest)
-                if against_the_sun(sun, night) or night > 0.3 * own.night:
-                    continue
-                if sign > 0:
-                    answers.append(
-                        Answer(f"{own.label} plus {battery.label}", naming([own, battery]))
-                    )
-                elif battery.series.selections == own.series.selections:
-                    given = naming([own]) | {"subtract": [battery.series.name]}
-                    answers.append(Answer(f"{own.label} less {battery.label}", given))
-                else:
-                    given = naming([own]) | {"subtract": [battery.series.selections[0][-1][1]]}
-                    answers.append(Answer(f"{own.label} less {battery.label}", given))
-        if answers:
-            self.ask("the inverter's output seems to include a battery's.", first=answers)
 
     def _sum_of(self, families: list[Family]) -> Family:
         """The plant, from families of one kind."""
@@ -206,6 +179,10 @@ class Chooser(Shortlist):
             ]
             named = not any(isinstance(m.series.name, int) for m in both.members)
             apart = named and all(numbers) and not numbers[0] & numbers[1]
+            names = [
+                {w for m in f.members for w in words.proper_names(m.label)} for f in (chosen, other)
+            ]
+            apart = apart or bool(named and names[0] - names[1] and names[1] - names[0])
             if apart and share < 1.18 and chosen.size < WHOLE:
                 self.ask("two columns are the same power, or two equal parts.", chosen, both)
             same = f"is the same power as {chosen.label}"
@@ -225,62 +202,13 @@ class Chooser(Shortlist):
             for m in other.members[:50]
         )
         # Panels on a battery's own charger are DC and yet a further part.
-        inside = side == "phase" or (side == "DC" and chosen.size > 0.75)
+        inside = side == "phase" or (
+            side == "DC" and chosen.size > 0.75 and "#" in other.members[0].words.template
+        )
         within = inside or (chosen.says("total") and not chosen.members[0].cumulative)
         if not (repeated or within or both.size > MOST or not other.wakes_with(chosen)):
             self.ask(f"{other.label} may be a further part of the plant.", chosen, both)
         _leave(other, f"is a part of {chosen.label}")
-
-    def _check(self, chosen: Family) -> None:
-        """Ask if the choice leaves out one of its own kind, or is too small, or holds a battery."""
-        templates = {(m.words.template, m.series.unit, m.cumulative) for m in chosen.members}
-        for other in self.candidates:
-            alike = (other.words.template, other.series.unit, other.cumulative) in templates
-            unsized = not other.verdict and not other.is_power and chosen.size < WHOLE
-            if unsized and place_of(other) == place_of(chosen.members[0]):
-                self.ask(f"{other.label} has no unit, and may be a part of the plant.", chosen)
-            if other.verdict == f"is {other.words.other}" and self._runs_like_a_part(other, chosen):
-                both = chosen + Family((other,), self.daylight)
-                self.ask(
-                    f"{other.label} {other.verdict} by its name, but runs like panels.",
-                    chosen,
-                    both,
-                )
-            alike = alike and (other.words.telling or other.is_power)
-            if alike and other.verdict in (AT_NIGHT, SUNLESS):
-                self.ask(
-                    f"{other.label} is named like a part of the plant, but {other.verdict}.", chosen
-                )
-            if alike and other.verdict == STILL:
-                self.doubts.append(
-                    f"{other.label} never changes, and is left out. Add it once it runs."
-                )
-        first, *others = chosen.members
-        if any(
-            FILE_NAME in dict(m.series.selections[0]) and not mismatch(first.kw, m.kw)
-            for m in others
-        ):
-            self.ask(
-                "two files hold the same readings: of one device, or of two equal ones.", chosen
-            )
-        if not chosen.says("solar"):
-            self._offer_subtraction()
-        if chosen.size < 0.08:
-            self.ask(f"{chosen.label} {described(chosen)}. Check dc_kw and the unit.", chosen)
-
-    def _runs_like_a_part(self, other: Candidate, chosen: Family) -> bool:
-        """Whether a series behaves as a missing part would, as one named "Storage hall" may."""
-        named = other.words.other in (words.BATTERY, words.USE, words.GRID, words.SOURCE)
-        first = chosen.members[0]
-        if not named or against_the_sun(other.sun, other.night) or chosen.size > 0.8:
-            return False
-        if other.series.unit != first.series.unit or place_of(other) != place_of(first):
-            return False
-        other.unit = other.unit or first.unit
-        alone = Family((other,), self.daylight)
-        again = alone.is_like(chosen) and chosen.size > 0.9 * WHOLE
-        alike = correlation(alone.kw, chosen.kw) > 0.7 and alone.wakes_with(chosen)
-        return alike and not again and (chosen + alone).size < MOST
 
 
 def _leave(family: Family, why: str) -> None:

@@ -17,6 +17,8 @@ from pvdaemon.sources.files.proposal.candidates import (
     correlation,
     peak_of,
 )
+from pvdaemon.sources.files.proposal.words import read_words
+from pvdaemon.sources.sums import mismatch
 
 MOST = 1.45
 """Of `Daylight.expected_kw`. No plant makes more."""
@@ -95,7 +97,26 @@ def families_of(candidates: Sequence[Candidate], daylight: Daylight) -> list[Fam
         words = candidate.words
         key = kind_of(candidate), words.template, words.total, words.power, candidate.unit is None
         groups.setdefault(key, []).append(candidate)
-    return [Family(tuple(members), daylight) for members in groups.values()]
+    return [part for members in groups.values() for part in _apart(members, daylight)]
+
+
+def _apart(members: list[Candidate], daylight: Daylight) -> list[Family]:
+    """The family, with its largest member on its own if that may be a total or a meter."""
+    whole = Family(tuple(members), daylight)
+    if len(members) < 3 or len({member.unit for member in members}) > 1:
+        return [whole]
+    largest = max(members, key=lambda member: peak_of(member.hourly))
+    rest = [member for member in members if member is not largest]
+    names = [read_words(member.label).template for member in (largest, *rest)]
+    total = mismatch(largest.hourly, np.sum([member.hourly for member in rest], axis=0)) < 0.03
+    # One inverter can be as large as two others, but is then named like them.
+    odd_name = names[0] not in names[1:] and (
+        total or (len(set(names[1:])) == 1 and "#" in names[1])
+    )
+    if odd_name or (total and largest.is_power and whole.size > MOST):
+        largest.words = largest.words._replace(template=names[0])
+        return [Family(tuple(rest), daylight), Family((largest,), daylight)]
+    return [whole]
 
 
 def kind_of(candidate: Candidate) -> tuple[str, str]:

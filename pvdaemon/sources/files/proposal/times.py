@@ -77,6 +77,13 @@ def time_columns(table: Table, source: MeasurementFile) -> list[list[int]]:
             found = [layout.time_columns(table, source)]
         except InputError:
             found = [[index] for index in (*kinds.get("count", [])[:1], *clocks, *stamps, *dates)]
+    for one, other in zip(found, found[1:], strict=False):
+        same = table.headings[one[0]] == table.headings[other[0]] and other[0] > one[-1] + 1
+        if same and not table.columns[one[-1]].equals(table.columns[other[-1]]):
+            raise InputError(
+                f"{table.path} holds tables side by side, each with times of its own. Save each "
+                "as a file, and give their glob"
+            )
     if not found:
         raise InputError(
             f"{table.path}: no column holds dates and times. Set time_column to one of "

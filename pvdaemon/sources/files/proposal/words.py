@@ -126,6 +126,16 @@ def read_words(text: str) -> Words:
     return Words(other, solar, *flags, side, period[0] if period else "", template)
 
 
+def proper_names(text: str) -> set[str]:
+    """The words of a text that say nothing of what is measured, such as "garage"."""
+
+    def says_nothing(word: str) -> bool:
+        said = read_words(word)
+        return not (said.telling or said.total or said.side or said.period or said.other)
+
+    return {word for word in spelt_out(text).split() if len(word) > 3 and says_nothing(word)}
+
+
 def _unitless(words: str) -> str:
     return re.sub(r"\bw\b", "", words)
 
