@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import json
 import multiprocessing
+import resource
 import tempfile
 import time
 from collections.abc import Callable
@@ -58,10 +59,10 @@ def ingest(path: Path, cursor: dict[str, Any]) -> None:
         cursor.update(json.loads(json.dumps(batch.cursor)))
 
 
-def peak_megabytes() -> float:
+def peak_megabytes(kind: str = "VmHWM") -> float:
     # Not getrusage, whose peak a new process inherits from its parent.
     status = Path("/proc/self/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+    return int(status.partition(f"{kind}:")[2].split()[0]) / 1024
 
 
 def ours(path: Path, days: int, step: int, portal: bool) -> tuple[float, float, float, float]:
@@ -89,6 +90,14 @@ def peer(path: Path, portal: bool) -> tuple[float, float]:
 
     idle = peak_megabytes()
     return cpu_seconds(work), peak_megabytes() - idle
+
+
+def within_address_space(path: Path) -> tuple[float, float, float]:
+    """CPU seconds, added MB and the MB of address space, under a limit of 3 GiB."""
+    resource.setrlimit(resource.RLIMIT_AS, (3 * 2**30, 3 * 2**30))
+    idle = peak_megabytes()
+    seconds = cpu_seconds(lambda: ingest(path, {}))
+    return seconds, peak_megabytes() - idle, peak_megabytes("VmPeak")
 
 
 def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -127,6 +136,19 @@ def main() -> None:
                     f"| {same * 1e3:.1f} ms |",
                     flush=True,
                 )
+        day = "".join(
+            f"@T{n // 3600:02}:{n // 60 % 60:02}:{n % 60:02},1.2345\n" for n in range(86400)
+        )
+        with path.open("w") as file:
+            file.write("time,power_kw\n")
+            file.writelines(
+                day.replace("@", str(np.datetime64("2014-03-31") + n)) for n in range(215)
+            )
+        seconds, memory, space = in_new_process(within_address_space, path)
+        print(
+            f"\n{path.stat().st_size / 1e6:.0f} MB of local one-second stamps: {seconds:.0f} s, "
+            f"{memory:.0f} MB more memory, {space:.0f} MB of address space"
+        )
         print(f"\nSettings of 1,000 sites from a table: {fleet_seconds(Path(folder), 1000):.2f} s")
 
 

@@ -75,6 +75,10 @@ def check_choice(found: Shortlist, chosen: Family) -> None:
     in_files = [m for m in others if FILE_NAME in dict(m.series.selections[0])]
     if any(not mismatch(first.kw, member.kw) for member in in_files):
         found.ask("two files hold the same readings: of one device, or of two equal ones.", chosen)
+    if chosen.size < WHOLE and len(first.series.wall) > 1.9 * len(first.times) and not in_files:
+        found.ask(
+            "every stamp comes twice. If those are two devices, save each one's rows as a file."
+        )
     if not chosen.says("solar"):
         offer_subtraction(found)
     if chosen.size < 0.08:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -77,7 +78,7 @@ def time_columns(table: Table, source: MeasurementFile) -> list[list[int]]:
             found = [layout.time_columns(table, source)]
         except InputError:
             found = [[index] for index in (*kinds.get("count", [])[:1], *clocks, *stamps, *dates)]
-    for one, other in zip(found, found[1:], strict=False):
+    for one, other in pairwise(found):
         same = table.headings[one[0]] == table.headings[other[0]] and other[0] > one[-1] + 1
         if same and not table.columns[one[-1]].equals(table.columns[other[-1]]):
             raise InputError(
