@@ -9,6 +9,7 @@ import pytest
 from pvdaemon.config import load_settings
 from pvdaemon.cycle import lineage, rehearsal
 from pvdaemon.store import Store, alone, exclusive
+from tests.support.daemon import daemon_thread
 from tests.support.plants import write_plant
 
 QUICK = '[models]\nmembers = ["calibrated_physical", "physical", "persistence"]\n'
@@ -139,3 +140,21 @@ def test_restore_and_the_commands_that_use_the_state_exclude_each_other(run, tmp
         for command in (("train",), ("rollback",), ("forget", *DAYS)):
             assert "being restored" in run(*command, status=1)
     run("restore", tmp_path / "b.zip", "--force")
+
+
+def test_a_running_daemon_retrains_and_reissues_after_forget(run, tmp_path):
+    settings = load_settings(tmp_path / "pvdaemon.toml")
+    forecast(run)
+    with daemon_thread(settings, "2024-04-20T09:30Z") as served:
+        served.settle()
+        run("forget", *DAYS)
+        served.settle("2024-04-20T09:31Z")
+    with Store(settings.state_dir) as store:
+        issued = store.forecasts.issued("roof", date.min, date.max)
+        assert [one.run.name for one in issued] == ["morning", "interim"]
+        assert [version.status for version in store.models.history("roof")] == [
+            "accepted",
+            "outdated",
+        ]
+        marked = lineage.corrected(settings.sites[0], store, date.min, date.max)
+        assert marked == {(date(2024, 4, 20), "morning")}
