@@ -166,6 +166,8 @@ def _contradicts(store: Store, supply: Supply, edition: Edition, pairs: Sequence
     issues = {issue for issue, *_ in pairs} - {0}
     if issues and displaced(store.editions.issues(edition, min(issues), max(issues)), issues):
         return True
+    if sum(len(new) for *_, new in pairs) < 24 * supply.telling_days:
+        return False
     both = [(old, new) for old, new in settled(supply, edition, pairs) if old.names]
     days: dict[str, set[int]] = {}
     for old, new in both:

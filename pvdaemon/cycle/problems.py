@@ -7,7 +7,6 @@ from datetime import datetime
 import numpy as np
 
 from pvdaemon.config import Site
-from pvdaemon.cycle.lineage import sound
 from pvdaemon.cycle.supply import supplies_of
 from pvdaemon.forecast import Forecast
 from pvdaemon.hourly import Hourly
@@ -23,7 +22,10 @@ FEWEST_LOST_DAYS = 2
 def problems_of(
     site: Site, store: Store, measured: Hourly, at: datetime, newest: Forecast | None
 ) -> dict[str, str]:
-    """By code, those that hold. `measured` has the recent days, and ends with yesterday."""
+    """By code, those that hold. `measured` has the recent days, and ends with yesterday.
+
+    `newest` is the forecast in service, unless it rests on something since corrected.
+    """
     notes = (store.reports.get(site.id, "reading") or {}).get("notes", ())
     found: dict[str, str | None] = {
         "data_set_aside": " ".join(_set_aside(site, store, at)),
@@ -31,7 +33,7 @@ def problems_of(
     }
     if site.measurements:
         size = np.nan
-        if newest and len(newest.basis) and sound(site, store, [newest]):
+        if newest and len(newest.basis):
             size = float(newest.basis["size"][0])
         found["size_mismatch"] = size_mismatch(measured, site.nominal_kw, size)
         found["only_flagged"] = only_flagged(measured, site.nominal_kw)

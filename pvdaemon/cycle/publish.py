@@ -14,7 +14,7 @@ from pvdaemon.cycle.lineage import origin_of, sound
 from pvdaemon.cycle.problems import problems_of
 from pvdaemon.cycle.update_scores import score_updates
 from pvdaemon.forecast import Fallback, Forecast
-from pvdaemon.known import RECENT_DAYS
+from pvdaemon.known import RECENT_DAYS, Known
 from pvdaemon.publishing.points import (
     forecast_lines,
     measured_lines,
@@ -112,27 +112,35 @@ def score(
     site: Site | Portfolio,
     at: datetime,
     record: Sequence[Forecast] | None = None,
-    newest: Forecast | None = None,
+    issued: tuple[Known, Forecast] | None = None,
 ) -> None:
     """Score a site or group afresh, so that late and corrected measurements count.
 
-    `record` and `newest` spare reading the forecasts of record and the one in service again.
+    A run spares reading the store again: `record` has the forecasts of record, and `issued` what
+    the run knew and what it has just published.
     """
     zone = site.zone
     day = at.astimezone(zone).date()
     first, today = day - RECENT_DAYS * DAY, day_start(day, zone)
-    measured = store.measurements.read(site.id, day_start(first, zone), today)
     if record is None:
         record = store.forecasts.of_record(site.id, first, day - DAY, settings.schedule.of_record)
+    if issued:
+        measured = issued[0].measured.between(day_start(first, zone), today)
+        sound_record, newest = list(issued[0].record), [issued[1]]
+    else:
+        measured = store.measurements.read(site.id, day_start(first, zone), today)
+        latest = store.forecasts.latest(site.id, day) if isinstance(site, Site) else None
+        sound_record, newest = (
+            sound(site, store, some) for some in (record, [latest] if latest else [])
+        )
     found = live_scores(measured, record, day, zone, site.nominal_kw, settings.schedule.deadline)
     scores = [vars(entry) for entry in found]
-    health = health_of(measured, sound(site, store, record), day, zone)
-    problems = {}
+    health = health_of(measured, sound_record, day, zone)
+    problems, told = {}, store.reports.get(site.id, "problems")
     if isinstance(site, Site):
-        newest = newest or store.forecasts.latest(site.id, day)
-        problems = problems_of(site, store, measured, at, newest)
-        for code in problems.keys() - set(store.reports.get(site.id, "problems") or ()):
-            log.warning("problem with the data", site=site.id, code=code, detail=problems[code])
+        problems = problems_of(site, store, measured, at, newest[0] if newest else None)
+    for code in problems.keys() - set(told or ()):
+        log.warning("problem with the data", site=site.id, code=code, detail=problems[code])
     with store.transaction():
         if settings.influxdb:
             days = store.measurements.take_unpublished(site.id, today)
@@ -144,6 +152,7 @@ def score(
             store.outbox.add(lines, at)
         store.reports.put(site.id, "scores", scores, at)
         store.reports.put(site.id, "health", health, at)
-        store.reports.put(site.id, "problems", problems, at)
+        if problems != told:
+            store.reports.put(site.id, "problems", problems, at)
     if settings.schedule.intraday_minutes:
         score_updates(settings, store, site, at)

@@ -94,7 +94,7 @@ def issue(
     forecast = with_quarters(forecast, known)
     forecast = replace(forecast, stale_weather=is_stale(known, store, failures))
     forecast = publish(settings, store, forecast, origin)
-    score(settings, store, site, at, record, forecast)
+    score(settings, store, site, at, record, (known, forecast))
     return forecast
 
 

@@ -41,9 +41,13 @@ class Tally:
 
     def compare(self, old: Hourly, new: Hourly, issue: int = 0) -> None:
         """Count the differences between two versions of one span."""
-        if new.start >= self._past:
-            return
         hours = new.hours
+        changed = new.differs_from(old) & (hours < self._past) if new.start < self._past else None
+        # On most mornings only yesterday has arrived.
+        if changed is None or (
+            not changed[hours < self._past - 24].any() and np.isnan(old.values[changed]).all()
+        ):
+            return
         settled = self._past if issue else self._settled
         for name in quantities({*old.names, *new.names}):
             was, now = _in_use(old, name), _in_use(new, name)

@@ -7,7 +7,7 @@ import numpy as np
 from pvdaemon.config import Site
 from pvdaemon.hourly import Hourly
 from pvdaemon.quality.days import LOOKBACK_DAYS, Days
-from pvdaemon.quality.leaps import MOST_OF_NAMEPLATE, leap_days
+from pvdaemon.quality.leaps import ABOVE_NAMEPLATE, MOST_OF_NAMEPLATE, leap_days
 from pvdaemon.quality.levels import impossible, night_output, outage
 from pvdaemon.quality.plateaus import declared_curtailment, frozen_and_capped
 from pvdaemon.vocabulary import CURTAILED, FLAGS, Flag
@@ -32,8 +32,9 @@ def assess(site: Site, measured: Hourly) -> Hourly:
         return measured.assign({**undone, FLAGS: np.full(len(measured), np.nan)})
 
     days = Days(site, measured.start, power)
-    leapt = days.hours_of(leap_days(*days.best_hours(), site.nominal_kw)) & (power > 0)
-    leapt |= power > MOST_OF_NAMEPLATE * site.nominal_kw
+    leapt = power > MOST_OF_NAMEPLATE * site.nominal_kw
+    if (power > ABOVE_NAMEPLATE * site.nominal_kw).any():
+        leapt |= days.hours_of(leap_days(*days.best_hours(), site.nominal_kw)) & (power > 0)
     if leapt.any():
         # They must not pass for what the plant has lately been able to do.
         days = Days(site, measured.start, np.where(leapt, np.nan, power))

@@ -24,8 +24,6 @@ def leap_days(sustained_kw: Floats, peak_kw: Floats, nominal_kw: float) -> Mask:
     established size, so a day depends on all days back to `WINDOW_DAYS` before its leap began.
     """
     leapt = np.zeros(len(sustained_kw), bool)
-    if not (sustained_kw > ABOVE_NAMEPLATE * nominal_kw).any():
-        return leapt
     sound = np.where(sustained_kw > 0, sustained_kw, np.nan)
     ceiling, count, calm, last = 0.0, 0, 0, 0
     for day in np.flatnonzero(sustained_kw > 0).tolist():

@@ -151,13 +151,14 @@ def size_mismatch(measured: Hourly, nominal_kw: float, size: float) -> str | Non
 def only_flagged(measured: Hourly, nominal_kw: float) -> str | None:
     """A sentence, if nearly all that the meter gave over its last three days is flagged."""
     days = _last_days(measured)
-    hours = {flag: int(days.flagged(flag).sum()) for flag in FLAG_CAUSES}
     flagged = int(days.flagged(FAULTS & ~Flag.CURTAILED).sum())
-    power = np.nan_to_num(days.sound_power())
     # A meter's offset, which it shows all night, is no sign of life.
-    alive = int((power > 0.02 * nominal_kw).sum())
-    if flagged < FEWEST_FLAGGED_HOURS or alive > flagged / 10:
+    if (
+        flagged < FEWEST_FLAGGED_HOURS
+        or (days.sound_power() > 0.02 * nominal_kw).sum() > flagged / 10
+    ):
         return None
+    hours = {flag: int(days.flagged(flag).sum()) for flag in FLAG_CAUSES}
     return (
         f"In its last {SPELL_DAYS} days the meter has given only flagged hours, so nothing is "
         f"learned or scored. {FLAG_CAUSES[max(hours, key=hours.__getitem__)]}"

@@ -6,7 +6,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from pvdaemon.errors import StateError
 from pvdaemon.store.schema import MIGRATIONS
@@ -21,10 +21,12 @@ class Database:
 
     def __init__(self, path: Path, durable: bool = True) -> None:
         self.path = path
-        with self._explained():
+        try:
             self.connection = sqlite3.connect(
                 path, timeout=60, isolation_level=None, check_same_thread=False
             )
+        except sqlite3.DatabaseError as error:
+            self._explain(error)
         try:
             version = self._version()
             self.execute("PRAGMA journal_mode = WAL")
@@ -54,27 +56,27 @@ class Database:
                     self.execute(statement)
             self.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
 
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except (sqlite3.IntegrityError, sqlite3.ProgrammingError):
-            raise
-        except sqlite3.DatabaseError as error:
-            remedy = (
-                "Check the folder's free space and permissions."
-                if isinstance(error, sqlite3.OperationalError)
-                else "Restore a backup with `pvdaemon restore`."
-            )
-            raise StateError(f"{self.path}: {error}. {remedy}") from error
+    def _explain(self, error: sqlite3.DatabaseError) -> NoReturn:
+        if isinstance(error, sqlite3.IntegrityError | sqlite3.ProgrammingError):
+            raise error
+        remedy = (
+            "Check the folder's free space and permissions."
+            if isinstance(error, sqlite3.OperationalError)
+            else "Restore a backup with `pvdaemon restore`."
+        )
+        raise StateError(f"{self.path}: {error}. {remedy}") from error
 
     def execute(self, statement: str, *values: Any) -> sqlite3.Cursor:
-        with self._explained():
+        try:
             return self.connection.execute(statement, values)
+        except sqlite3.DatabaseError as error:
+            self._explain(error)
 
     def rows(self, query: str, *values: Any) -> list[Any]:
-        with self._explained():
+        try:
             return self.connection.execute(query, values).fetchall()
+        except sqlite3.DatabaseError as error:
+            self._explain(error)
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 from pvdaemon.hourly import Hourly
 from pvdaemon.store.database import Database
-from pvdaemon.store.packing import pack, unpack, utc_days
+from pvdaemon.store.packing import pack, unpack_days, utc_days
 
 ALL = "*"
 """In place of the names of an edition's columns."""
@@ -87,10 +87,11 @@ class Editions:
         """An edition's hours in a span. `issue` is in epoch seconds, or 0 where there are none."""
         rows = self._db.rows(
             "SELECT utc_day, names, data FROM readings"
-            " WHERE source = ? AND edition = ? AND issued_at = ? AND utc_day BETWEEN ? AND ?",
+            " WHERE source = ? AND edition = ? AND issued_at = ? AND utc_day BETWEEN ? AND ?"
+            " ORDER BY utc_day",
             *(edition.source, edition.number, issue, start // 24, (end - 1) // 24),
         )
-        return Hourly.layered((unpack(day * 24, *rest) for day, *rest in rows), start, end)
+        return unpack_days(rows, start, end)
 
     def write(self, edition: Edition, issue: int, day: Hourly) -> None:
         """Store one whole UTC day."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from datetime import UTC, date, datetime
+from itertools import accumulate, groupby
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from pvdaemon.store.origins import Origin, Origins
 from pvdaemon.store.packing import pack, unpack
 
 TABLES = ("power", "quantiles", "basis", "irradiance", "quarters")
+SUMMARIZED = ("energy", "weights", "stood_aside", "fallback_by_lead", "stood_aside_by_lead")
 COLUMNS = (
     "site, day, name, issued_at, late, fallback, stale_weather, first_hour, summary, names, data"
 )
@@ -25,27 +27,58 @@ COLUMNS = (
 
 def _forecast(row: Sequence[Any]) -> Forecast:
     site, day, name, issued_at, late, fallback, stale, first_hour, text, names, data = row
-    summary, packed = json.loads(text), unpack(first_hour, names, data)
-    tables, column = {}, 0
-    for table, width in zip(TABLES, summary["widths"], strict=False):
-        part = slice(column, column + width)
-        tables[table] = Hourly(first_hour, packed.names[part], packed.values[:, part])
-        column += width
-    return Forecast(
+    packed = unpack(first_hour, names, data)
+    # The first keys are all that most readers want. Format 1 has them in another order.
+    head = json.loads(text[: text.index(', "energy"')] + "}")
+    head = head if "fingerprint" in head else json.loads(text)
+    edges = [0, *accumulate(head["widths"])]
+    forecast = object.__new__(_Stored)
+    vars(forecast).update(
         site=site,
         run=Run(name, date.fromisoformat(day), datetime.fromtimestamp(issued_at, UTC), bool(late)),
-        tomorrow=summary["tomorrow"],
-        energy={int(lead): values for lead, values in summary["energy"].items()},
-        weights={int(lead): values for lead, values in summary["weights"].items()},
+        tomorrow=head["tomorrow"],
         fallback=Fallback(fallback),
-        stood_aside=summary["stood_aside"],
         stale_weather=bool(stale),
-        fingerprint=summary["fingerprint"],
-        later=tuple(summary.get("later", ())),
-        fallback_by_lead={int(n): Fallback(f) for n, f in summary.get("fallbacks", {}).items()},
-        stood_aside_by_lead={int(n): why for n, why in summary.get("absent", {}).items()},
-        **tables,
+        fingerprint=head["fingerprint"],
+        later=tuple(head.get("later", ())),
+        _row=(text, packed, edges),
     )
+    return forecast
+
+
+class _Stored(Forecast):
+    """A forecast whose tables and summary are unpacked as they are asked for.
+
+    Every morning reads sixty, and looks at little of each.
+    """
+
+    _row: tuple[str, Hourly, list[int]]
+
+    def __getattr__(self, name: str) -> Any:
+        if name in TABLES:
+            (_, packed, edges), place = self._row, TABLES.index(name)
+            table = Hourly.empty()
+            if place + 1 < len(edges):
+                part = slice(edges[place], edges[place + 1])
+                table = Hourly(packed.start, packed.names[part], packed.values[:, part])
+            vars(self)[name] = table
+        elif name in SUMMARIZED:
+            summary = json.loads(self._row[0])
+            fallbacks = summary.get("fallbacks", {})
+            vars(self).update(
+                energy=_by_lead(summary["energy"]),
+                weights=_by_lead(summary["weights"]),
+                stood_aside=summary["stood_aside"],
+                fallback_by_lead={int(lead): Fallback(tier) for lead, tier in fallbacks.items()},
+                stood_aside_by_lead=_by_lead(summary.get("absent", {})),
+            )
+        else:
+            raise AttributeError(name)
+        return vars(self)[name]
+
+
+def _by_lead(values: dict[str, Any]) -> dict[int, Any]:
+    return {int(lead): value for lead, value in values.items()}
 
 
 class Forecasts:
@@ -66,11 +99,11 @@ class Forecasts:
         summary = {
             "widths": [len(table.names) for table in tables],
             "tomorrow": forecast.tomorrow,
+            "later": forecast.later,
+            "fingerprint": forecast.fingerprint,
             "energy": forecast.energy,
             "weights": forecast.weights,
             "stood_aside": forecast.stood_aside,
-            "fingerprint": forecast.fingerprint,
-            "later": forecast.later,
             "fallbacks": forecast.fallback_by_lead,
             "absent": forecast.stood_aside_by_lead,
         }
@@ -103,17 +136,15 @@ class Forecasts:
     def of_record(self, site: str, first: date, last: date, name: str) -> list[Forecast]:
         """For each day, the run of that name; failing that its first scheduled run, or any."""
         rows = self._db.rows(
-            f"SELECT {COLUMNS} FROM runs WHERE id IN (SELECT id FROM ("
-            "  SELECT id, row_number() OVER ("
-            "    PARTITION BY day ORDER BY name != ?, name GLOB ?, issued_at, id) AS place"
-            "  FROM runs WHERE site = ? AND day BETWEEN ? AND ?) WHERE place = 1) ORDER BY day",
-            name,
-            f"{INTERIM}*",
-            site,
-            first.isoformat(),
-            last.isoformat(),
+            f"SELECT {COLUMNS} FROM runs WHERE site = ?1 AND day BETWEEN ?2 AND ?3"
+            " AND (name = ?4 OR NOT EXISTS (SELECT 1 FROM runs AS named"
+            "  WHERE named.site = ?1 AND named.day = runs.day AND named.name = ?4)) ORDER BY day",
+            *(site, first.isoformat(), last.isoformat(), name),
         )
-        return [_forecast(row) for row in rows]
+        return [
+            _forecast(min(runs, key=lambda row: (row[2].startswith(INTERIM), row[3])))
+            for _, runs in groupby(rows, lambda row: row[1])
+        ]
 
     def latest(self, site: str, until: date = date.max) -> Forecast | None:
         """The newest forecast issued up to a day. It may be too old to cover that day."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from pvdaemon.hourly import Hourly
 from pvdaemon.store.database import Database
-from pvdaemon.store.packing import pack, unpack
+from pvdaemon.store.packing import pack, unpack, unpack_days
 from pvdaemon.vocabulary import QUARTERS
 
 HOUR_BITS = 1 << np.arange(24)
@@ -19,12 +19,12 @@ class Measurements:
     def read(self, site: str, start: int, end: int) -> Hourly:
         rows = self._db.rows(
             "SELECT utc_day, names, data FROM measurements"
-            " WHERE site = ? AND utc_day BETWEEN ? AND ?",
+            " WHERE site = ? AND utc_day BETWEEN ? AND ? ORDER BY utc_day",
             site,
             start // 24,
             (end - 1) // 24,
         )
-        return Hourly.layered((unpack(day * 24, *rest) for day, *rest in rows), start, end)
+        return unpack_days(rows, start, end)
 
     def span(self, site: str) -> tuple[int, int] | None:
         """Hours, to whole UTC days, that enclose all of the site's measurements."""

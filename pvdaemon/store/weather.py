@@ -10,7 +10,7 @@ import numpy as np
 
 from pvdaemon.hourly import Hourly
 from pvdaemon.store.database import Database
-from pvdaemon.store.packing import pack, unpack, utc_days
+from pvdaemon.store.packing import pack, unpack, unpack_days, utc_days
 from pvdaemon.timeline import DAY, day_start
 
 ARCHIVE = 0
@@ -43,10 +43,10 @@ class Weather:
         """One issue over a span. `issue` is in epoch seconds, or `ARCHIVE`."""
         rows = self._db.rows(
             "SELECT utc_day, names, data FROM weather"
-            " WHERE feed = ? AND utc_day BETWEEN ? AND ? AND issued_at = ?",
+            " WHERE feed = ? AND utc_day BETWEEN ? AND ? AND issued_at = ? ORDER BY utc_day",
             *(feed, start // 24, (end - 1) // 24, issue),
         )
-        return Hourly.layered((unpack(day * 24, *rest) for day, *rest in rows), start, end)
+        return unpack_days(rows, start, end)
 
     def replace(self, feed: str, issue: int, day: Hourly) -> None:
         """Store one whole UTC day of an issue in place of what was there."""
@@ -81,7 +81,7 @@ class Weather:
             days = 1 if local.time() < deadline else 2
             return min(day_start(local.date() + days * DAY, zone), today)
 
-        too_fresh, archive, in_time = [], [], []
+        too_fresh, archive, day_ahead, in_time = [], [], [], []
         for day, issued_at, names, data in self._db.rows(
             "SELECT utc_day, issued_at, names, data FROM weather WHERE feed = ?"
             " AND utc_day BETWEEN ? AND ? AND issued_at <= ? AND (issued_at >= ? OR utc_day >= ?)"
@@ -93,10 +93,13 @@ class Weather:
             ARCHIVE,
             after_tomorrow // 24,
         ):
+            if issued_at == ARCHIVE:
+                day_ahead.append((day, names, data))
+                continue
             values = unpack(day * 24, names, data)
-            if issued_at <= ARCHIVE:
+            if issued_at < ARCHIVE:
                 known_until = day_start(this_day + (2 + ARCHIVE - issued_at) * DAY, zone)
-                since = values.start if issued_at == ARCHIVE else max(values.start, after_tomorrow)
+                since = max(values.start, after_tomorrow)
                 archive.append(values.between(since, min(values.end, known_until)))
                 continue
             edge = serves_from(issued_at)
@@ -104,6 +107,7 @@ class Weather:
                 too_fresh.append(values)
             if edge < values.end:
                 in_time.append(values.between(max(edge, values.start), values.end))
+        archive.append(unpack_days(day_ahead, start, min(end, after_tomorrow)))
         return Hourly.layered([*reversed(too_fresh), *archive, *in_time], start, end)
 
     def by_lead(
