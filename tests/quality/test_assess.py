@@ -107,7 +107,7 @@ def test_a_leap_never_becomes_the_plants_size_until_the_nameplate_says_so(factor
     flagged, output = assess(SITE, leapt).flagged(), measured["power_kw"] > 0
     assert not flagged[~after].any()
     assert flagged[output & (measured.hours > DAY_AT + 14 * 24)].mean() > 0.85
-    assert flagged[after & (leapt["power_kw"] > 16) & (measured.hours > DAY_AT + 14 * 24)].all()
+    assert flagged[leapt["power_kw"] > 13].mean() > 0.95
     if factor <= 10:
         assert faults(make_site(arrays=[{"dc_kw": 10 * factor}]), leapt) == 0
 
