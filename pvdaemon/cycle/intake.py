@@ -58,6 +58,8 @@ def take_in(
         return
     now, before = int(at.timestamp()), store.editions.of(supply.key)
     edition = _edition_for(supply, before, now, contradicted)
+    if supply.feed and not contradicted and edition.number > len(before):
+        _follow_renaming(store, supply, edition)
     pairs = [_paired(store, edition, batch) for batch in batches]
     spans = _write(store, supply, edition, pairs)
     if (spans or anew) and _contradicts(store, supply, edition, pairs):
@@ -138,6 +140,19 @@ def _edition_for(supply: Supply, before: Sequence[Edition], now: int, another: b
     return replace(edition, turn=turn, opened_at=now, aside=(), reason="", lost_days=0, proven=True)
 
 
+def _follow_renaming(store: Store, supply: Supply, edition: Edition) -> None:
+    """Start a weather file's edition with what it gave under another name or place in the list."""
+    prefix = supply.key.removesuffix(supply.name)
+    twins = [
+        twin
+        for source in store.editions.sources(prefix)
+        for twin in store.editions.of(source)
+        if source != supply.key and twin.settings == edition.settings
+    ]
+    if twins:
+        store.editions.copy(max(twins, key=lambda twin: twin.delivered_at), edition)
+
+
 def _paired(store: Store, edition: Edition, batch: Batch) -> Pair:
     issue = int(batch.issued_at.timestamp()) if batch.issued_at else 0
     start, end = batch.values.start // 24 * 24, -(-batch.values.end // 24) * 24
@@ -152,8 +167,14 @@ def _merged(supply: Supply, old: Hourly, new: Hourly) -> Hourly:
         held = ~np.isnan(new.values).all(axis=1)
         stale = {name: held for name in old.names if name not in new}
     else:
+        was, now = (np.array([series[name] for name in QUARTERS]) for series in (old, new))
+        coarse = np.isnan(now).all(axis=0)
+        # A rolling export cuts its first hour short, and the stored mean is then the better one.
+        cut_short = np.isnan(now[0]) & ~np.isnan(was[0]) & ~np.isnan(old["power_kw"])
+        cut_short &= (now[-1] == was[-1]) & ~coarse
+        if cut_short.any():
+            new = new.assign({"power_kw": np.where(cut_short, np.nan, new["power_kw"])})
         held = ~np.isnan(new["power_kw"])
-        coarse = np.isnan([new[name] for name in QUARTERS]).all(axis=0)
         other_power = held & coarse & (new["power_kw"] != old["power_kw"])
         stale = {CURTAILED: held, **dict.fromkeys(QUARTERS, other_power)}
     if cleared := {n: np.where(hours, np.nan, old[n]) for n, hours in stale.items() if n in old}:

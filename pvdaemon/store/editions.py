@@ -78,6 +78,19 @@ class Editions:
             found.append(Edition(source, number, **{**facts, "aside": tuple(facts["aside"])}))
         return sorted(found, key=lambda edition: -edition.turn)
 
+    def sources(self, prefix: str) -> list[str]:
+        """Those with editions whose names start so."""
+        query = "SELECT DISTINCT source FROM editions WHERE source BETWEEN ?1 AND ?1 || '~'"
+        return [source for (source,) in self._db.rows(query, prefix)]
+
+    def copy(self, original: Edition, empty: Edition) -> None:
+        """Give an edition without readings those of another."""
+        self._db.execute(
+            "INSERT INTO readings SELECT ?, ?, issued_at, utc_day, names, data FROM readings"
+            " WHERE source = ? AND edition = ?",
+            *(empty.source, empty.number, original.source, original.number),
+        )
+
     def put(self, edition: Edition) -> None:
         facts = dict(vars(edition))
         key = facts.pop("source"), facts.pop("number")

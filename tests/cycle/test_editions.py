@@ -252,6 +252,20 @@ def test_a_dropped_weather_column_leaves_older_hours_and_the_models_too(owner):
     assert owner.trainings() == 2
 
 
+def test_a_weather_file_keeps_its_history_when_the_one_before_it_is_removed(owner):
+    owner.measure(range(40))
+    files = [{"source": "file", "timezone": "UTC", "path": name} for name in ("bad.csv", "w.csv")]
+    owner.site = {"weather": files}
+    owner.deliver(range(42), "bad.csv", seed=5)
+    owner.deliver(range(42))
+    owner.read(40)
+    owner.deliver(range(36, 43))
+    owner.site = {"weather": files[1:]}
+    owner.read(41)
+    ghi = owner.known(41).weather["file1"].between(START, START + 24 * 43)["ghi"]
+    assert ghi == pytest.approx(truth()[1]["ghi"][: 24 * 43])
+
+
 def test_daily_weather_deliveries_that_revise_each_other_are_no_correction(owner):
     owner.deliver(range(34))
     for today in range(30, 36):
@@ -289,6 +303,8 @@ def test_quarters_go_with_their_hour(owner, monkeypatch):
     nan = pytest.approx(np.nan, nan_ok=True)
     assert read(power_kw_00=[3]) == [nan, 3, nan]
     assert read(power_kw=[4], power_kw_15=[5]) == [4, 3, 5]
+    assert read(power_kw=[4], power_kw_45=[2]) == [4, 3, 5]
+    assert read(power_kw=[4.3], power_kw_15=[5], power_kw_45=[2]) == [4, 3, 5]  # cut short
     assert read(power_kw=[4]) == [4, 3, 5]
     assert read(power_kw=[6]) == [6, nan, nan]
 
