@@ -71,9 +71,10 @@ class Yardstick:
         options: Sequence[str] = (),
     ) -> Scored:
         """One plant's backtest by `release` or `current`, with the `fleet` in its settings file."""
-        folder = self.out / side / case / plant
+        together = bool(fleet) and not young
+        folder = self.out / side / case / ("all" if together else plant)
         if not (folder / "scores.json").exists():
-            first, last = self.test_days(plant)
+            first, last = TEST_DAYS[plant] if together else self.test_days(plant)
             if young:
                 first = MADE_YOUNG.get(plant, first)
                 last = first + timedelta(13)
@@ -82,7 +83,8 @@ class Yardstick:
             code = self.release if side == "release" else Path(__file__).parents[1]
             with tempfile.TemporaryDirectory() as scratch:
                 config = self._settings(Path(scratch), plant, fleet, first if young else None)
-                command = ["backtest", "--config", config, "--site", plant, "--out", folder]
+                command = ["backtest", "--config", config, "--out", folder]
+                command += [] if together else ["--site", plant]
                 command += ["--from", first, "--to", last, "--lead-days", 1, "--retrain", retrain]
                 subprocess.run(
                     [sys.executable, "-P", "-m", "pvdaemon", *map(str, command), *options],

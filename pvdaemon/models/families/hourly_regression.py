@@ -66,13 +66,13 @@ def hourly_recipe(
     """The recipe of the settings, with AdamW's passes suited to the history unless `epochs` is set.
 
     A year of history gets `effort` times the usual passes. A shorter one gets fewer, lest it
-    overfit, and a longer one too, since its days bring the steps by themselves.
+    overfit. From two years on they fall again, since the days bring the steps by themselves.
     """
     recipe = Recipe.of(settings, seed, min_steps=60, **rest)
     if recipe.trainer != "adamw" or settings.epochs:
         return recipe
     years = len(examples.inputs) / FULL_ROWS
-    share = min(max(years, 0.4), 1, max(1.5 / years, 0.5))
+    share = min(max(years, 0.4), 1.3, max(2.25 / years, 0.5))
     return replace(recipe, epochs=max(round(recipe.epochs * share * effort), 1))
 
 

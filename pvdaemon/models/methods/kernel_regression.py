@@ -22,7 +22,7 @@ from pvdaemon.models.networks.split import share_of_days
 from pvdaemon.trained import Fitted
 
 CENTRES, ROUGH_CENTRES = (700, 1200), 250
-"""Between its limits, the sample is a twelfth of the hours."""
+"""Between its limits, the sample is a seventh of the hours."""
 THRESHOLDS = 40
 FOLDS = 5
 """One fit leaves out each, and the forecast is their average."""
@@ -88,7 +88,7 @@ def fit_arrays(examples: Examples, seed: int) -> dict[str, Floats]:
     points = examples.inputs.astype(np.float32)
     relevance = _relevance(points, target, weight, sample)
     points *= relevance
-    centres = points[sample[: np.clip(len(sample) // 12, *CENTRES)]]
+    centres = points[sample[: np.clip(len(sample) // 7, *CENTRES)]]
 
     # Evenly spaced in part, and in part where the outcomes crowd.
     even = np.linspace(0, 1, THRESHOLDS)
