@@ -120,7 +120,7 @@ def _first_read(batches: Iterator[Batch], reader: Reader, source: Database) -> I
                 stray, true = (instant_of(b.values.start).date() for b in (held[0], batch))
                 notes = [
                     f"Readings of {stray} lie over a year before the rest, and are left out. "
-                    f"Set since = {true} to end this note."
+                    f"Set since = {true} to end this note"
                 ]
                 log.warning(notes[0], source=source.url)
                 held.clear()
