@@ -14,13 +14,14 @@ from pvdaemon.cycle.delivery import deliver
 from pvdaemon.cycle.ingest import ingest
 from pvdaemon.cycle.lineage import origin_of
 from pvdaemon.cycle.pool_training import run_pooling
-from pvdaemon.cycle.pools import weather_kind
+from pvdaemon.cycle.pools import MOST_SITES, pools_of, review_pools, weather_kind
 from pvdaemon.cycle.run import run_cycle, run_forecast
 from pvdaemon.cycle.schedule import run_at
 from pvdaemon.forecast import Run
 from pvdaemon.known import RECENT_DAYS
 from pvdaemon.physics import sky
 from pvdaemon.store import Store
+from pvdaemon.store.pools import Membership
 from pvdaemon.timeline import DAY, local_instant
 from pvdaemon.trained import Verdict
 from tests.support.plants import write_plant
@@ -75,11 +76,47 @@ def _live_until_yesterday(settings: Settings, store: Store) -> None:
     deliver(settings, store)
 
 
+def _fleet(config: Path, top: str, sites: int) -> Settings:
+    """The settings of a file's one site and of copies of it, each a little further north."""
+    entry = config.read_text().removeprefix(top)
+    entries = (
+        entry.replace("id = '0'", f"id = '{n}'").replace("= 45.5", f"= {45.5 + n / 10_000}")
+        for n in range(sites)
+    )
+    config.write_text(top + "".join(entries))
+    return load_settings(config, environment={})
+
+
+def pool_seconds() -> tuple[float, float]:
+    """CPU seconds to train one pool of the largest size, and to review the pools of 1,000 sites."""
+    with tempfile.TemporaryDirectory() as name:
+        settings = _fleet(write_plant(Path(name), TODAY - 730 * DAY, 732, id="0"), "", 1000)
+        full = settings.model_copy(update={"sites": settings.sites[:MOST_SITES]})
+        at = _morning(settings, TODAY).issued_at
+        with Store(settings.state_dir, durable=False) as store:
+            for site in full.sites:
+                ingest(site, store, at)
+            start = process_time()
+            run_pooling(full, store, at)
+            training, model = process_time() - start, store.pools.serving(full.sites[0], at)
+            assert model and len(model.facts["contributors"]) == MOST_SITES
+            for sites in pools_of(settings):
+                members = [
+                    Membership(
+                        s.id, weather_kind(s), s.fingerprint, store.changes.revision(s.id), True
+                    )
+                    for s in sites
+                ]
+                store.pools.add(model, members, at, provisional=False)
+            start = process_time()
+            assert not review_pools(settings, store, at)
+            return training, process_time() - start
+
+
 def seconds_a_site(sites: int, years: int, pool: bool = True) -> float:
     """CPU seconds for reading the new day, forecasting, storing, scoring and delivering.
 
-    Python's start is left out. Each site is a little further north than the last, and reads the
-    same two growing files for itself.
+    Python's start is left out. Each site reads the same two growing files for itself.
     """
     with tempfile.TemporaryDirectory() as name, influx_sink() as sink:
         folder = Path(name)
@@ -87,13 +124,7 @@ def seconds_a_site(sites: int, years: int, pool: bool = True) -> float:
         config = write_plant(folder, TODAY - 365 * years * DAY, 365 * years + 3, top=top, id="0")
         whole = {f.name: f.read_text().splitlines(keepends=True) for f in folder.glob("*.csv")}
         _write_files(folder, whole, TODAY - DAY)
-        entry = config.read_text().removeprefix(top)
-        entries = (
-            entry.replace("id = '0'", f"id = '{n}'").replace("= 45.5", f"= {45.5 + n / 10_000}")
-            for n in range(sites)
-        )
-        config.write_text(top + "".join(entries))
-        settings = load_settings(config, environment={})
+        settings = _fleet(config, top, sites)
         with Store(settings.state_dir, durable=False) as store:
             _live_until_yesterday(settings, store)
         _write_files(folder, whole, TODAY)

@@ -2,19 +2,19 @@
 
 Usage: python -m benchmarks.speed DATA OPENSTEF_PYTHON [PART ...]
 
-The parts are training, backtest and cycle; all by default. OPENSTEF_PYTHON is the interpreter of
-an environment with `openstef==4.7.*` and `lightgbm`. Run it on an idle machine.
+The parts are training, backtest, cycle, pool and scale; all by default. OPENSTEF_PYTHON is the
+interpreter of an environment with `openstef==4.7.*` and `lightgbm`. Use an idle machine.
 """
 
 from __future__ import annotations
 
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.fleet_morning import seconds_a_site
+from benchmarks.fleet_morning import pool_seconds, seconds_a_site
 from benchmarks.papers.mornings import mornings_of
 from benchmarks.plants import GEFCOM_DAYS
 from benchmarks.tables import print_table
@@ -34,22 +34,21 @@ from pvdaemon.models.networks import Examples, train_networks
 from pvdaemon.models.plant import fit_plant
 
 
-def timed(command: list[Any], environment: dict[str, str]) -> tuple[float, float, str]:
-    """CPU seconds, those of its workers included, wall seconds and the output."""
-
-    def cpu() -> float:
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-
-    start = cpu(), time.monotonic()
-    output = subprocess.check_output(
-        list(map(str, command)), env=os.environ | environment, text=True
-    )
-    return cpu() - start[0], time.monotonic() - start[1], output
+def timed(command: list[Any], environment: dict[str, str]) -> tuple[float, str]:
+    """A command's CPU seconds, those of its workers included, and its output."""
+    with subprocess.Popen(
+        list(map(str, command)), env=os.environ | environment, stdout=subprocess.PIPE, text=True
+    ) as process:
+        assert process.stdout
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, f"{command} failed"
+    return usage.ru_utime + usage.ru_stime, output
 
 
 def openstef(data: Path, python: str, days: tuple[date, date]) -> tuple[float, dict[str, float]]:
     script = Path(__file__).with_name("openstef_peer.py")
-    cpu, _, output = timed([python, script, data / "gefcom-1", *days], ONE_THREAD)
+    cpu, output = timed([python, script, data / "gefcom-1", *days], ONE_THREAD)
     return cpu, json.loads(output)
 
 
@@ -82,7 +81,6 @@ def training(data: Path, python: str) -> None:
         )
 
     gain, power = every.gain[:, 0], every.target[:, 0]
-    ours()  # imports torch
     rows = []
     for name, run in (
         ("pvdaemon", ours),
@@ -100,55 +98,54 @@ def training(data: Path, python: str) -> None:
 
 
 def backtest(data: Path, python: str) -> None:
-    peer_cpu, peer = openstef(data, python, GEFCOM_DAYS)
+    """A year of gefcom-1. Both sides run at once, so that they share the machine's condition."""
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as threads:
+        theirs = threads.submit(openstef, data, python, GEFCOM_DAYS)
+        command: list[Any] = [sys.executable, "-m", "pvdaemon", "backtest", "--retrain", "monthly"]
+        command += ["--config", data / "gefcom-1/pvdaemon.toml", "--out", folder, "--state", folder]
+        command += ["--from", GEFCOM_DAYS[0], "--to", GEFCOM_DAYS[1], "--lead-days", 1]
+        cpu, _ = timed(command, {"PVDAEMON_COMPUTE__WORKERS": "1"})
+        scores = json.loads(Path(folder, "scores.json").read_text())
+        peer_cpu, peer = theirs.result()
+    blend = scores["sites"]["gefcom-1"]["lead_days"]["1"]["models"]["blend"]
+    error = blend["all_hours"]["overall"]["nominal"]["rmse"]
     rows = [
-        ["OpenSTEF", f"{peer_cpu:.0f} s", "", "", f"{peer['nrmse']:.2%} on {peer['days']} days"]
+        ["OpenSTEF", f"{peer_cpu:.0f} s", "", f"{peer['nrmse']:.2%} on {peer['days']} days"],
+        ["pvdaemon", f"{cpu:.0f} s", f"{cpu / peer_cpu:.2f}", f"{error:.2%}"],
     ]
-    for workers in (1, 2):
-        with tempfile.TemporaryDirectory() as folder:
-            command: list[Any] = [
-                sys.executable,
-                "-m",
-                "pvdaemon",
-                "backtest",
-                "--out",
-                folder,
-                "--state",
-                folder,
-            ]
-            command += ["--config", data / "gefcom-1/pvdaemon.toml", "--retrain", "monthly"]
-            command += ["--from", GEFCOM_DAYS[0], "--to", GEFCOM_DAYS[1], "--lead-days", 1]
-            cpu, wall, _ = timed(command, {"PVDAEMON_COMPUTE__WORKERS": str(workers)})
-            scores = json.loads(Path(folder, "scores.json").read_text())
-        blend = scores["sites"]["gefcom-1"]["lead_days"]["1"]["models"]["blend"]
-        error = blend["all_hours"]["overall"]["nominal"]["rmse"]
-        rows.append(
-            [
-                f"pvdaemon, workers = {workers}",
-                f"{cpu:.0f} s",
-                f"{cpu / peer_cpu:.2f}",
-                f"{wall:.0f} s",
-                f"{error:.2%}",
-            ]
-        )
-    print_table("Backtest", ["A year's backtest", "CPU", "÷ OpenSTEF", "Wall", "RMSE"], rows)
+    print_table("Backtest", ["A year's backtest", "CPU", "÷ OpenSTEF", "RMSE"], rows)
 
 
 def cycle(data: Path, python: str) -> None:
+    """A morning of 100 sites with a year of history, beside OpenSTEF's predictions of January."""
     peer = openstef(data, python, (date(2014, 1, 1), date(2014, 1, 31)))[1]["prediction_seconds"]
-    rows = [["One OpenSTEF prediction", f"{1000 * peer:.0f} ms", "", ""]]
-    base = None
-    for sites, years in ((100, 1), (1000, 1), (100, 10)):
-        seconds = seconds_a_site(sites, years)
-        base = base or seconds
-        name = f"{sites:,} sites, {years} {'years' if years > 1 else 'year'}"
-        rows.append(
-            [name, f"{1000 * seconds:.0f} ms", f"{seconds / peer:.2f}", f"{seconds / base:.2f}"]
-        )
-    print_table("Cycle", ["A morning", "CPU a site", "÷ OpenSTEF", "÷ the first"], rows)
+    rows = [["One OpenSTEF prediction", f"{1000 * peer:.0f} ms", ""]]
+    for name, pooled in (("Each site alone", False), ("In pools", True)):
+        seconds = seconds_a_site(100, 1, pooled)
+        rows.append([name, f"{1000 * seconds:.0f} ms", f"{seconds / peer:.2f}"])
+    print_table("Cycle", ["A morning", "CPU a site", "÷ OpenSTEF"], rows)
 
 
-PARTS = {"training": training, "backtest": backtest, "cycle": cycle}
+def pool(data: Path, python: str) -> None:
+    training, review = pool_seconds()
+    rows = [
+        ["Training a full pool, with two years at each site", f"{training:.1f} s"],
+        ["Deciding which pools of 1,000 sites are due", f"{review:.2f} s"],
+    ]
+    print_table("Pools", ["", "CPU"], rows)
+
+
+def scale(data: Path, python: str) -> None:
+    """Whether a site's morning grows with the fleet or with its history."""
+    seconds = {case: seconds_a_site(*case) for case in ((100, 1), (1000, 1), (100, 10))}
+    rows = [
+        [f"{sites:,}", years, f"{1000 * own:.0f} ms", f"{own / seconds[100, 1]:.2f}"]
+        for (sites, years), own in seconds.items()
+    ]
+    print_table("Scale", ["Sites", "Years", "CPU a site", "÷ the first"], rows)
+
+
+PARTS = {part.__name__: part for part in (training, backtest, cycle, pool, scale)}
 
 if __name__ == "__main__":
     if len(sys.argv) < 3 or not set(sys.argv[3:]) <= set(PARTS):
