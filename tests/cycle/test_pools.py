@@ -5,11 +5,13 @@ from datetime import UTC, date, datetime, timedelta
 
 import pandas as pd
 import pytest
+from distributed import LocalCluster
 
 from pvdaemon.config import Settings, load_settings
 from pvdaemon.cycle import pool_training
 from pvdaemon.cycle.pools import MOST_SITES, pools_of, review_pools
 from pvdaemon.store import Store
+from tests.support.daemon import daemon_process
 from tests.support.plants import ROOF, write_plant
 
 AT = "2024-04-05T09:00"
@@ -160,6 +162,20 @@ def test_a_backtest_of_one_site_uses_the_fleets_past_and_none_of_its_future(flee
     pd.testing.assert_frame_equal(fleet.backtest("future", "--site", "new"), before)
     fleet.edit_power("a", "2024-03-28", 0.8)
     assert not fleet.backtest("past", "--site", "new").equals(before)
+
+
+def test_the_daemon_trains_a_pool_on_dask_and_a_new_site_is_forecast_by_it(fleet):
+    quiet = {"dashboard_address": None, "scheduler_port": 0, "silence_logs": 50}
+    with LocalCluster(host="127.0.0.1", n_workers=1, processes=False, **quiet) as cluster:
+        address = f'dask_scheduler = "{cluster.scheduler_address}"'
+        fleet.write("a", "new", top=SMALL.replace("workers = 1", f"workers = 1\n{address}"))
+        with daemon_process(fleet.config, at="2024-04-05T05:00+02:00") as daemon:
+            daemon.wait_for_event("pool trained", contributors=["a"])
+            assert any("train_pools" in name for name in cluster.scheduler.task_prefixes)
+            daemon.set_clock("2024-04-05T09:00+02:00")
+            daemon.wait_for_run("new", "morning")
+    with Store(load_settings(fleet.config, environment={}).state_dir) as store:
+        assert store.forecasts.latest("new").weights[1]["pooled"] > 0.8
 
 
 def sites_like(count, **changes):
