@@ -19,6 +19,7 @@ log = structlog.get_logger(__name__)
 
 
 def method_named(name: str) -> Method:
+    """The method of a member, from its file in `methods`."""
     return import_module(f"pvdaemon.models.methods.{name}").METHOD
 
 
@@ -30,7 +31,7 @@ def member_names(known: Known, fitted: Collection[str] = ()) -> list[str]:
 
 
 def feasible(inputs: Inputs, rows: slice, power_kw: Floats) -> Floats:
-    """Never negative, never above the inverter's limit, and zero at night."""
+    """Power in kW that is never negative, never above the inverter's limit, and zero at night."""
     power_kw = np.where(np.isinf(power_kw), np.nan, power_kw)
     power_kw = np.clip(power_kw, 0, inputs.limit_kw)
     power_kw[~inputs.sky.sun_up[rows]] = 0

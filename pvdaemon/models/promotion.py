@@ -24,12 +24,13 @@ STANDARD_ERRORS = 2.0
 def train_and_judge(
     known: Known, serving: Trained | None, only: Collection[str] | None = None
 ) -> tuple[Trained, Verdict]:
+    """Newly trained models, and whether they may replace the serving ones."""
     candidate = train(known, only, serving)
     return candidate, judge(known, candidate, serving)
 
 
 def judge(known: Known, candidate: Trained, serving: Trained | None) -> Verdict:
-    """Compare both blends on recent days, each forecast by networks and trees that never saw it.
+    """The verdict from both blends' errors on recent days, forecast by parts that never saw them.
 
     A day has the same place in every training's split, so both sides use equally many of them.
     """

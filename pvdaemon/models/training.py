@@ -23,7 +23,7 @@ log = structlog.get_logger(__name__)
 def train(
     known: Known, only: Collection[str] | None = None, rest: Trained | None = None
 ) -> Trained:
-    """Fit the plant, the members and the blend. The same input always gives the same models.
+    """The plant, the members and the blend, fitted. The same input always gives the same models.
 
     With `only`, just those members are fitted, and the others and the plant are kept from `rest`.
     """

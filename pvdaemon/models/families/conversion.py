@@ -21,17 +21,20 @@ HALF_LIFE_DAYS = 10
 
 
 def past_temp_air(inputs: Inputs) -> Floats:
+    """Each hour's air temperature in °C: as measured, or else as forecast."""
     return first_known(inputs.measured["temp_air"], inputs.weather["temp_air"])
 
 
 def _expected_temp_air(inputs: Inputs) -> Floats:
-    """As forecast, or else as last measured at that hour."""
+    """Each hour's air temperature in °C: as forecast, or else as last measured at that hour."""
     measured = latest(inputs.by_day(inputs.measured["temp_air"]), within=7)
     return first_known(inputs.weather["temp_air"], as_known(inputs, measured))
 
 
 @dataclass(frozen=True)
 class Conversion:
+    """The fitted way from irradiance on the arrays to the plant's power."""
+
     sensor: Sensor
     soiling: Soiling | None = None
     ratio: float = 1.0
@@ -49,12 +52,14 @@ class Conversion:
 
     @classmethod
     def of(cls, fitted: Fitted) -> Conversion:
+        """The conversion that was stored with a method."""
         facts = fitted.facts["conversion"]
         soiling = Soiling(**facts["soiling"]) if facts["soiling"] else None
         return cls(Sensor(facts["sensor"]), soiling, facts["ratio"])
 
     @property
     def facts(self) -> dict[str, Any]:
+        """The conversion as JSON values."""
         return {"conversion": {**asdict(self), "sensor": self.sensor.value}}
 
     def _size(self, inputs: Inputs) -> Floats:
@@ -65,7 +70,7 @@ class Conversion:
         return inputs.scale * dirt / inputs.site.soiling_factor
 
     def _modelled_kw(self, inputs: Inputs, poa: Floats) -> Floats:
-        """NaN where the inverter would hide what the arrays made."""
+        """Power in kW under `poa`. NaN where the inverter would hide what the arrays made."""
         power = power_from_poa(inputs.site, poa, past_temp_air(inputs)) * self._size(inputs)
         clipped = inputs.observed_kw >= 0.98 * inputs.limit_kw
         return np.where(clipped, np.nan, power)

@@ -27,4 +27,5 @@ _MEAN_WEIGHTS = at_levels(np.eye(len(LEVELS)), (np.arange(200) + 0.5) / 200).mea
 
 
 def expected_value(quantiles: Floats) -> Floats:
+    """Each row's mean, from its quantiles at `LEVELS`."""
     return quantiles @ _MEAN_WEIGHTS

@@ -55,7 +55,7 @@ def hourly_examples(inputs: Inputs) -> tuple[Scaler, Examples]:
 
 
 def as_multiple(examples: Examples) -> tuple[Floats, Floats]:
-    """For models with no gain: the target over it, and the weights that give the same loss."""
+    """The target over the gain, and the weights that keep the loss, for models with no gain."""
     assert examples.gain is not None and examples.weight is not None
     return (examples.target / examples.gain)[:, 0], examples.gain[:, 0] ** 2 * examples.weight
 

@@ -16,7 +16,7 @@ __all__ = ["Method", "Prediction", "StandAside", "TooLittleHistory"]
 
 @dataclass(frozen=True)
 class Prediction:
-    """One row for each hour asked for; NaN where the method has no answer.
+    """A method's forecast in kW, one row for each hour asked for; NaN where it has no answer.
 
     The caller sets nights to zero and applies the inverter's limit.
     """
@@ -29,6 +29,8 @@ class Prediction:
 
 @dataclass(frozen=True)
 class Method:
+    """A way of forecasting power: how it predicts and, if it learns, how it is fitted."""
+
     predict: Callable[[Inputs, Fitted, slice, bool], Prediction]
     """`(inputs, fitted, rows, held_out)`. A row may use only measurements of days up to
     `inputs.last_known_day`. With `held_out` the rows are those of training, and each must be
@@ -39,4 +41,5 @@ class Method:
 
     @property
     def needs(self) -> str:
+        """The input without which it has no answer, for messages."""
         return "recent measurements" if self.fallback is Fallback.HISTORY else "weather forecast"

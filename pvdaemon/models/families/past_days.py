@@ -118,6 +118,7 @@ class PastDays:
         return days[enough], index[enough]
 
     def ordinals(self, days: Ints) -> Ints:
+        """The ordinal dates of days given by their index."""
         return self.inputs.day[24 * days]
 
     def days_of(self, rows: slice) -> tuple[Ints, Ints, Ints]:

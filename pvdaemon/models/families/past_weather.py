@@ -16,7 +16,7 @@ MIN_DAYS = 30
 
 
 def daily_weather(inputs: Inputs, name: str) -> Floats:
-    """Daily means of `measured:VARIABLE` or `forecast:VARIABLE`; with `:change`, their steps."""
+    """Daily means of `measured:VARIABLE` or `forecast:VARIABLE`; with `:change`, their changes."""
     source, variable, *change = name.split(":")
     series = inputs.measured if source == "measured" else inputs.weather
     means = mean_known(inputs.by_day(series[variable]).T)

@@ -50,6 +50,7 @@ def training_series(inputs: Inputs, settings: CsiArSettings) -> tuple[PastDays, 
 
 
 def known_series(inputs: Inputs, fitted: Fitted) -> PastDays:
+    """The past days of the series that a method was trained on."""
     series = _series(inputs, Conversion.of(fitted).sensor, fitted.facts["index"])
     return PastDays(inputs, series, fitted.facts["hours"])
 
@@ -68,6 +69,7 @@ def _weather(inputs: Inputs, names: Sequence[Sequence[str]]) -> dict[int, list[F
 
 
 def fit_networks(inputs: Inputs, settings: CsiMlpSettings, *, by_hour: bool) -> Fitted:
+    """Networks that forecast the sky index: one for the day, or `by_hour` one for each hour."""
     past, facts = training_series(inputs, settings)
     names = [correlated_weather(past, lead) if settings.past_weather else [] for lead in LEADS]
     days = int((past.target > 0).any(axis=1).sum())
@@ -86,9 +88,11 @@ def fit_networks(inputs: Inputs, settings: CsiMlpSettings, *, by_hour: bool) -> 
 
 
 def network_series(inputs: Inputs, fitted: Fitted, rows: slice, held_out: bool) -> Floats:
+    """The networks' forecast of the series, one value for each of `rows`."""
     weather = _weather(inputs, fitted.facts["weather"])
     return predict_days(known_series(inputs, fitted), fitted, rows, held_out, weather)
 
 
 def predict_networks(inputs: Inputs, fitted: Fitted, rows: slice, held_out: bool) -> Prediction:
+    """The networks' forecast as power, and as irradiance on the arrays."""
     return as_power(inputs, fitted, rows, network_series(inputs, fitted, rows, held_out))

@@ -49,6 +49,7 @@ def grow_bags(
 
 
 def stored(bag: int, trees: Trees) -> Trees:
+    """One bag's trees under their stored names."""
     return {f"bag{bag}.{key}": array for key, array in trees.items()}
 
 
@@ -67,6 +68,7 @@ def bags_of(fitted: Fitted, rows: int, held_out: Ints | None) -> Iterator[tuple[
 
 
 def tree_arrays(model_text: str) -> Trees:
+    """The trees of a model in LightGBM's text format."""
     trees = [
         dict(line.split("=", 1) for line in block.split("\n\n")[0].splitlines()[1:])
         for block in model_text.split("\nTree=")[1:]

@@ -32,7 +32,7 @@ SHAPES = {
 
 
 def window_mean(values: Floats, hours: int, weight: Floats | None = None) -> Floats:
-    """Centred, over whichever hours have a value."""
+    """Each hour's weighted mean over a centred window, of whichever hours have a value."""
     weight = np.where(np.isnan(values), 0, 1 if weight is None else weight)
     kernel = np.ones(hours)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -166,6 +166,7 @@ def forecast_rows(inputs: Inputs) -> Mask:
 
 
 def training_rows(inputs: Inputs) -> Mask:
+    """The daylight hours with a weather forecast and a measurement, if there are enough."""
     rows = forecast_rows(inputs) & ~np.isnan(inputs.power_kw)
     days = len(np.unique(inputs.day[rows & (inputs.power_kw > 0)]))
     if days < MIN_TRAINING_DAYS:

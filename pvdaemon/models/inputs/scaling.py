@@ -22,7 +22,7 @@ def _matrix(columns: Mapping[str, Floats], names: tuple[str, ...], rows: Mask | 
 
 @dataclass(frozen=True)
 class Scaler:
-    """Standardises, and fills each gap with its regression on the row's other columns.
+    """A standardisation that fills each gap with its regression on the row's other columns.
 
     So a variable or a whole weather source that drops out is replaced by what the rest imply.
     """
@@ -36,7 +36,7 @@ class Scaler:
 
     @classmethod
     def fit(cls, columns: Mapping[str, Floats], rows: Mask | Ints, least: int = 100) -> Scaler:
-        """Columns that are constant, or have under `least` values and many gaps, are left out."""
+        """The scaler of these rows, without columns that are constant or have too few values."""
         table = _matrix(columns, tuple(columns), rows)
         usable = (~np.isnan(table)).sum(axis=0) >= min(least, len(table) / 2)
         usable[usable] = np.nanstd(table[:, usable], axis=0) > 1e-9
@@ -72,5 +72,6 @@ class Scaler:
 
     @classmethod
     def of(cls, fitted: Fitted) -> Scaler:
+        """The scaler that was stored with a method."""
         arrays = (fitted.arrays[name] for name in ("mean", "deviation", "correlation"))
         return cls(tuple(fitted.facts["inputs"]), *arrays)

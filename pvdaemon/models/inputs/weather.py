@@ -23,6 +23,7 @@ def plausible(series: Hourly) -> dict[str, Floats]:
 
 
 def first_known(*choices: Floats) -> Floats:
+    """For each hour, the value of the first choice that has one."""
     result = choices[0]
     for choice in choices[1:]:
         result = np.where(np.isnan(result), choice, result)

@@ -45,6 +45,7 @@ def fit(inputs: Inputs) -> Fitted:
 
 
 def ar_series(inputs: Inputs, fitted: Fitted, rows: slice, held_out: bool) -> Floats:
+    """The autoregression's forecast of the series, one value for each of `rows`."""
     past = known_series(inputs, fitted)
     days, last_days, leads = past.days_of(rows)
     index, enough = past.before(last_days, 1)

@@ -29,7 +29,7 @@ FOLDS = 5
 
 
 def columns(inputs: Inputs) -> dict[str, Floats]:
-    """Those that a site lacks are all NaN, and the scaler leaves them out."""
+    """The networks' inputs by name. Those that a site lacks are NaN, and are left out."""
     return {
         "sky:poa": inputs.poa,
         "sky:index": clear_sky_index(inputs.poa, inputs.clear_poa),
@@ -40,7 +40,7 @@ def columns(inputs: Inputs) -> dict[str, Floats]:
 
 
 def gain(inputs: Inputs) -> Floats:
-    """The networks give a multiple of this, so that they learn the sky and not the sun's course."""
+    """Each hour's factor on the networks' output, so that they need not learn the sun's course."""
     return inputs.clear_poa[:, None] / 1000 + 0.01
 
 
