@@ -27,7 +27,7 @@ import numpy as np
 
 from pvdaemon.backtest.plan import Plan, Replay, Retrain
 from pvdaemon.backtest.replay import replay
-from pvdaemon.config import Schedule, Settings, load_settings
+from pvdaemon.config import Schedule, Settings, Site, load_settings
 from pvdaemon.cycle.ingest import ingest
 from pvdaemon.cycle.recall import fresh_feeds, recall
 from pvdaemon.forecast import Forecast
@@ -137,6 +137,11 @@ def last_year(settings: Settings, folder: Path) -> Replay:
     return replay(settings, site, Plan(first, last, Retrain.monthly))
 
 
+def site_of(run: Replay) -> Site:
+    assert isinstance(run.site, Site), "groups have no sources"
+    return run.site
+
+
 def known_on(run: Replay, measured: Hourly, day: date) -> tuple[Hourly, list[Forecast]]:
     """The measurements and the record that the daemon scores on a day."""
     first, zone = day - RECENT_DAYS * DAY, run.site.zone
@@ -146,12 +151,12 @@ def known_on(run: Replay, measured: Hourly, day: date) -> tuple[Hourly, list[For
 
 def is_stale(run: Replay, store: Store, day: date) -> bool:
     at = local_instant(day, time(ISSUED_BY), run.site.zone)
-    return not fresh_feeds(recall(run.site, store, Schedule(), at), store)
+    return not fresh_feeds(recall(site_of(run), store, Schedule(), at), store)
 
 
 def as_it_was(run: Replay, folder: Path) -> list[Firing]:
     """With whatever snow and gaps the real data has."""
-    site, zone, forecasts = run.site, run.site.zone, run.forecasts[2:-1]
+    site, zone, forecasts = site_of(run), run.site.zone, run.forecasts[2:-1]
     origin = day_start(forecasts[0].run.day, zone) * 3600
     metrics = Metrics(len(forecasts))
     metrics.add_site(site.id)
@@ -190,7 +195,7 @@ def half_lost(run: Replay) -> list[float]:
         start = day_start(first, zone)
         near = run.measured.between(start - 24 * (RECENT_DAYS + 1), start + 24 * 8)
         halved = np.where(near.hours >= start, 0.5, 1) * near["power_kw"]
-        faulty = assess(run.site, near.assign({"power_kw": halved}))
+        faulty = assess(site_of(run), near.assign({"power_kw": halved}))
         for number in range(8):
             day = first + number * DAY
             ratio = health_of(*known_on(run, faulty, day), day, zone)["performance_ratio"]
@@ -221,7 +226,7 @@ FREEZES: dict[str, Freeze] = {
 
 def frozen_feed(run: Replay, freeze: Freeze, folder: Path) -> list[float]:
     """Hours to the page, for a feed that issues three days ahead at 06:00 until it freezes."""
-    zone, feed, metrics = run.site.zone, feeds_of(run.site)[0].key, Metrics(5)
+    zone, feed, metrics = run.site.zone, feeds_of(site_of(run))[0].key, Metrics(5)
 
     def issue_of(day: date) -> Hourly:
         return run.weather.between(day_start(day, zone), day_start(day, zone) + 72)

@@ -32,7 +32,7 @@ COLUMNS = "Lead", "RMSE", "÷ mean day", "Hours in P10-P90", "Days in P10-P90", 
 
 def mean_day(measured: Hourly, start: int, end: int, lead_days: int) -> Floats:
     """Each hour's mean kW over the last days that a run at this lead knew."""
-    lags = 24 * (lead_days + 1 + np.arange(MEAN_DAYS))
+    lags = [24 * (lead_days + 1 + day) for day in range(MEAN_DAYS)]
     return mean_known([measured.between(start - lag, end - lag)["power_kw"] for lag in lags])
 
 

@@ -65,7 +65,7 @@ class _Members:
         if not sun_up.any() or not self.predictions:
             return dict(self.stood_aside)
         gaps = np.isnan([member.power_kw[part] for member in self.predictions.values()])
-        absent = compress(self.predictions, gaps[:, sun_up].all(axis=1))
+        absent = compress(self.predictions, np.asarray(gaps[:, sun_up].all(axis=1)))
         why = {name: f"no {method_named(name).needs} for these hours" for name in absent}
         return {**self.stood_aside, **why}
 

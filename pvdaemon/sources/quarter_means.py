@@ -126,7 +126,8 @@ def _by_quarter(spans: Spans, min_coverage: float, extend: bool) -> Hourly:
     usable = ~np.isnan(spans.mean) & (length > 0) & (length <= QUARTER + LATE)
     if not usable.any():
         return Hourly.empty()
-    start, end, mean, length = (part[usable] for part in (*spans, length))
+    start, end, mean = (part[usable] for part in spans)
+    length = end - start
     quarter = _quarter_ending(end, length)
     opens, closes = quarter * QUARTER, (quarter + 1) * QUARTER
     seconds: Floats = np.minimum(end, closes) - np.maximum(start, opens)

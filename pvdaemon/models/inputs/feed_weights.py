@@ -25,7 +25,8 @@ def fit_feed_weights(inputs: Inputs) -> dict[str, float] | None:
     None if fewer than two feeds can be compared.
     """
     measured = inputs.sky.sun_up & ~np.isnan(inputs.power_kw)
-    rows, names = measured, []
+    rows = measured
+    names: list[str] = []
     for name, feed in sorted(inputs.feeds.items(), key=lambda f: np.isnan(f[1]["ghi"]).sum()):
         shared = rows & ~np.isnan(feed["ghi"])
         if len(np.unique(inputs.day[shared])) >= MIN_DAYS:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pvdaemon.config import Site
 from pvdaemon.hourly import Floats, Hourly, Ints
@@ -65,7 +67,8 @@ class Grid:
         return sum(orientation(site, a)[0] * a.dc_kw for a in site.arrays) / site.nominal_kw
 
     @staticmethod
-    def by_day(values: Floats) -> Floats:
+    def by_day(values: NDArray[Any]) -> NDArray[Any]:
+        """Hourly values, shaped (days, 24)."""
         return values.reshape(-1, 24)
 
     @cached_property

@@ -73,5 +73,5 @@ class Scaler:
     @classmethod
     def of(cls, fitted: Fitted) -> Scaler:
         """The scaler that was stored with a method."""
-        arrays = (fitted.arrays[name] for name in ("mean", "deviation", "correlation"))
-        return cls(tuple(fitted.facts["inputs"]), *arrays)
+        names, arrays = tuple(fitted.facts["inputs"]), fitted.arrays
+        return cls(names, arrays["mean"], arrays["deviation"], arrays["correlation"])

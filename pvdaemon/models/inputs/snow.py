@@ -41,7 +41,9 @@ def follow_snow(inputs: Grid) -> Snow:
     """The past days under snow, and the cover to expect. None without frost."""
     weather, covered, expected = inputs.weather, np.zeros(len(inputs), bool), np.zeros(len(inputs))
     temp_air = first_known(inputs.measured["temp_air"], weather["temp_air"])
-    fresh = fresh_snow(*(weather[n] for n in ("snowfall", "snow_depth", "precipitation")), temp_air)
+    fresh = fresh_snow(
+        weather["snowfall"], weather["snow_depth"], weather["precipitation"], temp_air
+    )
     if inputs.first_release or not (fresh.any() or (temp_air < FROST).any()):
         return Snow(covered, expected)
     share = _daily_share(inputs)

@@ -35,7 +35,7 @@ def whole_year(inputs: Inputs, days: Mask) -> bool:
 def _days_at_one_size(inputs: Inputs) -> Mask:
     """The days with output; of those, the longest spell between changes if it is a whole year."""
     day = inputs.day[::24]
-    producing = (inputs.by_day(inputs.power_kw) > 0).any(axis=1)
+    producing = np.asarray((inputs.by_day(inputs.power_kw) > 0).any(axis=1))
     edges = [day[0], *(first for first, _ in inputs.size.changes), day[-1] + 1]
     longest = max((producing & (day >= a) & (day < b) for a, b in pairwise(edges)), key=np.sum)
     return longest if whole_year(inputs, longest) else producing
@@ -62,7 +62,7 @@ def fit_shading(inputs: Inputs) -> Floats | None:
         near = apart <= max(np.sort(apart)[NEAREST_DAYS - 1], NEAR_DEGREES)
         shares, clear, shaded = (table[near] for table in tables)
         places.append([_clear_share(shares), clear.mean(axis=0), shaded.mean(axis=0)])
-    best, clear, shaded = np.moveaxis(places, 1, 0)
+    best, clear, shaded = np.moveaxis(np.array(places), 1, 0)
     if np.isnan(strong := best[clear > 0.5 * clear.max()]).all():
         return None
     made = best / np.nanquantile(strong, 0.75) * (clear + floor_kw) - floor_kw

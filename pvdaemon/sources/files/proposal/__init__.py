@@ -61,9 +61,8 @@ def propose(pattern: Path, site: Site, given: Given | None = None) -> Proposal:
     # A battery in rows of its own lies outside of `where`, which is then applied afterwards.
     rows = {key: value for key, value in keys.items() if key != "where" or "subtract" not in given}
     survey = take_survey(_source(pattern, rows), site, int(now().timestamp()))
-    steps = [
-        float(np.median(gaps)) for s in survey.series if len(gaps := np.diff(np.unique(s.wall)))
-    ]
+    gaps = (np.diff(np.unique(series.wall)).astype(float) for series in survey.series)
+    steps = [float(np.median(own)) for own in gaps if len(own)]
     if not steps:
         raise InputError(f"{pattern} has too few readings. Export at least a whole day")
     if min(steps) > LONGEST_STEP and not {"on_change", "max_gap_minutes"} & set(given):
