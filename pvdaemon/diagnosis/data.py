@@ -24,6 +24,7 @@ from pvdaemon.diagnosis.sensors import diagnose_ghi, diagnose_ranges
 from pvdaemon.diagnosis.site import facing_the_pole
 from pvdaemon.hourly import Hourly
 from pvdaemon.quality import assess
+from pvdaemon.quality.leaps import LEAP
 from pvdaemon.vocabulary import FAULTS, Flag
 
 COUNTER = Finding(
@@ -72,10 +73,22 @@ def diagnose(
         findings += diagnose_clock(site, forecast, light, f"the ghi of weather source {name}")[0]
 
     if measured.has("power_kw"):
-        findings += _diagnose_power(site, assess(site, measured))
+        findings += _diagnose_power(site, _assessed(site, measured))
     if not any(finding.kind == "azimuth" for finding in findings):
         findings += facing_the_pole(site)
     return findings + diagnose_ghi(site, measured)
+
+
+def _assessed(site: Site, measured: Hourly) -> Hourly:
+    """With flags. Readings that are far too high throughout are judged as a larger plant's.
+
+    They would otherwise all be flagged, and leave nothing to find the mistake in.
+    """
+    output = measured["power_kw"][measured["power_kw"] > 0]
+    if len(output) and (factor := np.quantile(output, 0.75) / site.nominal_kw) > LEAP:
+        larger = tuple(a.model_copy(update={"dc_kw": 2 * factor * a.dc_kw}) for a in site.arrays)
+        site = site.model_copy(update={"arrays": larger})
+    return assess(site, measured)
 
 
 def _diagnose_power(site: Site, assessed: Hourly) -> list[Finding]:
