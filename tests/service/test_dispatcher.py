@@ -164,13 +164,15 @@ def test_training_starts_only_when_no_run_waits_and_takes_no_runs_place(bench):
     assert b.tick(at("11:30")) == [("a", None, Kind.RETRAINING), ("a", "update", Kind.INSIST)]
 
 
-def test_a_training_that_may_hold_a_runs_feed_gives_way(bench, monkeypatch):
+@pytest.mark.parametrize(("pool", "training"), [(False, Kind.RETRAINING), (True, Kind.POOLING)])
+def test_a_training_that_may_hold_a_runs_feed_gives_way(bench, monkeypatch, pool, training):
     weather = {"weather": [{"source": "brightsky", "url": "http://127.0.0.1:9"}]}
+    weather["models"] = {"pool": pool}
     b = bench(site("a", **METER, **weather), site("b", **weather))
     b.train(b.settings.sites[0], at("00:00", 10))
     b.store.reports.put("a", "health", {}, at("08:59"))
     b.tick(at("08:59"))
-    assert [kind for _, _, kind in b.tick(at("09:00"))] == [Kind.RETRAINING, Kind.INSIST]
+    assert [kind for _, _, kind in b.tick(at("09:00"))] == [training, Kind.INSIST]
     monkeypatch.setattr(dispatcher, "FEED_WAIT_SECONDS", -1)
     assert [kind for _, _, kind in b.tick(at("09:00:30"))] == [Kind.INSIST]
     assert b.store.failures.all() == {}

@@ -4,7 +4,6 @@ from datetime import date
 from functools import partial
 
 import pytest
-from distributed import LocalCluster
 
 from pvdaemon.config import load_settings
 from pvdaemon.execution import cluster as execution
@@ -12,6 +11,7 @@ from pvdaemon.execution.workers import Workers
 from pvdaemon.service import remote
 from pvdaemon.store import Store
 from tests.support.daemon import PATIENCE_SECONDS, TINY_MODELS, daemon_thread
+from tests.support.dask import local_cluster
 from tests.support.plants import write_plant
 from tests.support.servers import wait_for
 
@@ -21,9 +21,7 @@ def cluster(monkeypatch):
     # The cluster shares this process, so on a busy machine its first answer can take longer than
     # the daemon waits before it turns to local workers.
     monkeypatch.setattr(execution, "connect", partial(execution.connect, seconds=PATIENCE_SECONDS))
-    options = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
-    quiet = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    with LocalCluster(host="127.0.0.1", **options, **quiet) as started:
+    with local_cluster() as started:
         yield started
 
 

@@ -170,6 +170,10 @@ def test_the_clock_jumping_either_way_doubles_and_loses_nothing(plant):
             daemon.wait_for_metric(0, "pvdaemon_jobs_running")
             assert daemon.get("/healthz").ok
         morning(daemon, 21)
+        # The run that was dated ahead stands in for no real one.
+        assert roof.runs() == [(day, "morning", False, False) for day in (20, 21)]
+        daemon.set_clock("2024-05-25T09:00Z")
+        wait_for(lambda: len(daemon.events("forecast published", day="2024-05-25")) == 2)
     assert roof.runs() == [(day, "morning", False, False) for day in (20, 21, 25)]
 
 
