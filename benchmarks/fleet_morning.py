@@ -19,8 +19,8 @@ from pvdaemon.cycle.run import run_cycle, run_forecast
 from pvdaemon.cycle.schedule import run_at
 from pvdaemon.forecast import Run
 from pvdaemon.known import RECENT_DAYS
-from pvdaemon.physics import sky
-from pvdaemon.store import Store
+from pvdaemon.physics import maps, sky
+from pvdaemon.store import Store, pools
 from pvdaemon.store.pools import Membership
 from pvdaemon.timeline import DAY, local_instant
 from pvdaemon.trained import Verdict
@@ -129,8 +129,9 @@ def seconds_a_site(sites: int, years: int, pool: bool = True) -> float:
             _live_until_yesterday(settings, store)
         _write_files(folder, whole, TODAY)
         # A worker starts each morning afresh.
-        for cached in vars(sky).values():
+        for cached in (*vars(sky).values(), *vars(maps).values()):
             getattr(cached, "cache_clear", int)()
+        pools._decoded.clear()
 
         run, sent, start = _morning(settings, TODAY), sink.points, process_time()
         for site in settings.sites:

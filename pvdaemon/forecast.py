@@ -125,18 +125,12 @@ def stitched(
     pieces = []
     for forecast in forecasts:
         low, high = forecast.span(lead_days)
-        low, high = low if low > start else start, high if high < end else end
-        whole: Hourly = getattr(forecast, table)
-        if low < high and whole.names:
-            rows = whole.values[low - whole.start : high - whole.start]
-            pieces.append((slice(low - start, high - start), whole.names, rows))
-    layouts = dict.fromkeys(layout for _, layout, _ in pieces)
-    names = tuple(dict.fromkeys(name for layout in layouts for name in layout))
-    columns = {
-        layout: slice(None) if layout == names else [names.index(name) for name in layout]
-        for layout in layouts
-    }
-    values = np.full((max(end - start, 0), len(names)), np.nan)
-    for hours, layout, rows in pieces:
-        values[hours, columns[layout]] = rows
-    return Hourly(start, names, values)
+        if low < end and high > start and low < high and (own := getattr(forecast, table)).names:
+            low, high = low if low > start else start, high if high < end else end
+            pieces.append((low, high, own.names, own.values[low - own.start : high - own.start]))
+    if not pieces:
+        return Hourly.empty(start, end)
+    lows, highs, layouts, rows = zip(*pieces, strict=True)
+    if lows[1:] == highs[:-1] and layouts[1:] == layouts[:-1]:  # the usual case, and far quicker
+        return Hourly(lows[0], layouts[0], np.concatenate(rows)).between(start, end)
+    return Hourly.layered((Hourly(low, *rest) for low, _, *rest in pieces), start, end)

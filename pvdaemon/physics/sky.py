@@ -6,12 +6,12 @@ from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 
 import numpy as np
-import pandas as pd
 import pvlib
 from pvlib import spa
 
 from pvdaemon.config import Site
 from pvdaemon.hourly import Floats, Ints, Mask
+from pvdaemon.physics.maps import mapped_altitude, monthly_turbidity
 
 BLOCK_HOURS = 32 * 24
 INSTANTS = np.array([600, 1800, 3000])
@@ -94,24 +94,10 @@ def _day_of_year(hours: Ints) -> Floats:
     return 1 + (hours - new_years[np.searchsorted(new_years, hours, side="right") - 1]) / 24
 
 
-@lru_cache(maxsize=4096)
-def _monthly_turbidity(latitude: float, longitude: float) -> Floats:
-    """Linke turbidity from pvlib's climatology."""
-    months = pd.DatetimeIndex(np.arange("2001-01", "2002-01", dtype="datetime64[M]"))
-    return pvlib.clearsky.lookup_linke_turbidity(
-        months, latitude, longitude, interp_turbidity=False
-    ).to_numpy()
-
-
-@lru_cache(maxsize=4096)
-def _mapped_altitude(latitude: float, longitude: float) -> float:
-    return float(pvlib.location.lookup_altitude(latitude, longitude))
-
-
 def sky_over(site: Site, start: int, end: int) -> Sky:
     """The sky from hour `start` up to `end`, by the Ineichen-Perez clear-sky model."""
     place = site.latitude, site.longitude
-    altitude = _mapped_altitude(*place) if site.altitude is None else site.altitude
+    altitude = mapped_altitude(*place) if site.altitude is None else site.altitude
     first, end = start // BLOCK_HOURS, max(start, end)
     blocks = [_block(place, altitude, n) for n in range(first, end // BLOCK_HOURS + 1)]
     rows = slice(start - first * BLOCK_HOURS, end - first * BLOCK_HOURS)
@@ -161,7 +147,7 @@ def _block(place: tuple[float, float], altitude: float, number: int) -> Sky:
         pressure / 100, 12, elevation[near], 0.5667
     )
     up = zenith <= 90
-    monthly = np.interp(sun.day_of_year, MID_MONTHS, _monthly_turbidity(*place), period=365.25)
+    monthly = np.interp(sun.day_of_year, MID_MONTHS, monthly_turbidity(*place), period=365.25)
     turbidity = np.broadcast_to(monthly[:, None], up.shape)
     airmass = pvlib.atmosphere.get_absolute_airmass(
         pvlib.atmosphere.get_relative_airmass(zenith[up]), pressure

@@ -11,6 +11,8 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
+import numpy as np
+
 from pvdaemon.config.methods import BLEND
 from pvdaemon.forecast import Forecast
 from pvdaemon.hourly import Hourly
@@ -32,6 +34,19 @@ def _floats(values: Iterable[tuple[str, float | None]]) -> str:
     )
 
 
+def _hourly_fields(series: Hourly) -> list[tuple[int, str]]:
+    """Each hour that has a value in the first column, and its fields."""
+    rows = enumerate(series.values.tolist(), series.start)
+    if np.isfinite(series.values).all():
+        form = ",".join(f"{name}=%r" for name in series.names)
+        return [(hour, form % tuple(row)) for hour, row in rows]
+    return [
+        (hour, _floats(zip(series.names, row, strict=True)))
+        for hour, row in rows
+        if not math.isnan(row[0])
+    ]
+
+
 def forecast_lines(forecast: Forecast) -> list[str]:
     """`pv_forecast` for each hour and model, and `pv_energy` and `pv_weight` for each day.
 
@@ -48,11 +63,11 @@ def forecast_lines(forecast: Forecast) -> list[str]:
         for model in forecast.power.names if lead in LEADS else (BLEND,):
             tags = f"lead_days={lead},model={model},run={run.name},site={forecast.site}"
             series = forecast.fields(model, lead)
-            for hour, row in enumerate(series.values.tolist(), series.start):
-                if not math.isnan(row[0]):
-                    fields = _floats(zip(series.names, row, strict=True))
-                    facts = how if model == BLEND else issued
-                    lines.append(f"pv_forecast,{tags} {fields},{facts} {hour * 3600}")
+            facts = how if model == BLEND else issued
+            lines += [
+                f"pv_forecast,{tags} {fields},{facts} {hour * 3600}"
+                for hour, fields in _hourly_fields(series)
+            ]
             if model == BLEND:
                 energy = _floats(forecast.energy[lead].items())
                 lines.append(f"pv_energy,{tags} {energy},{issued} {midnight}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -73,3 +74,32 @@ def errors_of(
         pinball=loss,
         coverage=coverage,
     )
+
+
+def errors_of_each(
+    forecasts: Floats, measured: Floats, persistence: Floats, nominal_kw: float
+) -> list[Errors | None]:
+    """`errors_of` each column of forecasts shaped (hours, models), without quantiles."""
+    reference = persistence - measured
+    error = forecasts.T - measured
+    counted = ~np.isnan(error + reference)
+    error[~counted] = 0
+    sums = (
+        counted.sum(axis=1),
+        np.einsum("ij,ij->i", error, error),
+        counted @ np.where(np.isnan(reference), 0, reference**2),
+        np.abs(error).sum(axis=1),
+        error.sum(axis=1),
+    )
+    return [
+        Errors(
+            hours=int(hours),
+            skill=1 - math.sqrt(squares / theirs) if theirs > 0 else None,
+            nrmse=math.sqrt(squares / hours) / nominal_kw,
+            nmae=absolute / hours / nominal_kw,
+            bias=signed / hours / nominal_kw,
+        )
+        if hours
+        else None
+        for hours, squares, theirs, absolute, signed in np.array(sums).T.tolist()
+    ]

@@ -13,7 +13,7 @@ import numpy as np
 from pvdaemon.config.methods import BLEND
 from pvdaemon.forecast import Forecast, stitched
 from pvdaemon.hourly import Floats, Hourly, Mask
-from pvdaemon.scoring.errors import Errors, errors_of
+from pvdaemon.scoring.errors import Errors, errors_of, errors_of_each
 from pvdaemon.timeline import DAY, LEADS, day_start, local_instant
 
 WINDOWS = {"1d": 1, "7d": 7, "30d": 30}
@@ -76,21 +76,18 @@ def live_scores(
         power, quantiles, basis = (
             stitched(record, table, lead, start, end) for table in ("power", "quantiles", "basis")
         )
-        models = power.columns() if lead in LEADS else {BLEND: power[BLEND]}
+        members = [name for name in power.names if name != BLEND and lead in LEADS]
+        table = np.array([power[name] for name in (BLEND, *members)]).T
+        left_out = flagged[:, None] & ~np.isnan(table)
         for window, days in WINDOWS.items():
             rows = slice(day_start(day - days * DAY, zone) - start, None)
+            against = truth[rows], persistence[rows], nominal_kw
             bands = {name: values[rows] for name, values in quantiles.columns().items()}
-            for model, forecast in models.items():
-                errors = errors_of(
-                    forecast[rows],
-                    truth[rows],
-                    persistence[rows],
-                    nominal_kw,
-                    bands if model == BLEND else None,
-                    basis["daylight"][rows] > 0,
-                )
+            found = [errors_of(table[rows, 0], *against, bands, basis["daylight"][rows] > 0)]
+            found += errors_of_each(table[rows, 1:], *against)
+            counts = left_out[rows].sum(axis=0).tolist()
+            for model, errors, count in zip((BLEND, *members), found, counts, strict=True):
                 if errors:
-                    left_out = int((flagged[rows] & ~np.isnan(forecast[rows])).sum())
                     key: dict[str, Any] = {"model": model, "lead_days": lead, "window": window}
-                    scores.append(Score(**vars(errors), **key, flagged_hours=left_out))
+                    scores.append(Score(**vars(errors), **key, flagged_hours=count))
     return scores

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Collection, Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -15,6 +16,11 @@ from pvdaemon.store.database import Database
 from pvdaemon.trained import Fitted, Trained
 
 log = structlog.get_logger(__name__)
+
+KEPT_MODELS = 48
+"""The pools of 1,000 sites, at about a megabyte each."""
+_decoded: dict[str, Fitted] = {}
+"""By the checksum of the model file, since one worker forecasts many sites of a pool."""
 
 
 class Membership(NamedTuple):
@@ -63,15 +69,23 @@ class Pools:
 
     def serving(self, site: Site, at: datetime) -> Fitted | None:
         """The model of the site's pool at a time. None if it has none, or that cannot be read."""
-        found = self._newest(site.id, at, "id, data") if site.models.pooled else None
+        found = self._newest(site.id, at, "id, sha256") if site.models.pooled else None
         if found is None or found[1] is None:
             return None
-        try:
-            return model_file.decode(found[1]).members[POOLED]
-        except Exception:
-            log.exception("the pool's model is damaged", site=site.id, pool=found[0])
-            self.outdate(found[0])
-            return None
+        number, sha256 = found
+        if (model := _decoded.get(sha256)) is None:
+            rows = self._db.rows("SELECT data FROM pools WHERE id = ?", number)
+            if not rows:
+                return self.serving(site, at)  # it was replaced just now
+            if hashlib.sha256(rows[0][0] or b"").hexdigest() != sha256:
+                log.error("the pool's model is damaged", site=site.id, pool=number)
+                self.outdate(number)
+                return None
+            model = model_file.decode(rows[0][0]).members[POOLED]
+            if len(_decoded) >= KEPT_MODELS:
+                _decoded.clear()
+            _decoded[sha256] = model
+        return model
 
     def unseen_by(self, site: str, version: int, at: datetime) -> bool:
         """Whether a version of the site's models predates its pool, or the pool's correction.
@@ -83,7 +97,7 @@ class Pools:
 
     def of_sites(self, at: datetime) -> dict[str, Pool]:
         """Each site's newest pool at a time."""
-        query = "SELECT id, trained_at, provisional, outdated, data IS NOT NULL FROM pools"
+        query = "SELECT id, trained_at, provisional, outdated, sha256 IS NOT NULL FROM pools"
         pools = {
             number: Pool(number, datetime.fromtimestamp(stamp, UTC), bool(a), bool(b), bool(c), {})
             for number, stamp, a, b, c in self._db.rows(
@@ -107,7 +121,7 @@ class Pools:
             newest_version = self._db.rows("SELECT max(id) FROM models")[0][0] or 0
             last_unseen = []
             for member in members:
-                old = self._newest(member.site, at, "last_unseen, outdated OR data IS NULL")
+                old = self._newest(member.site, at, "last_unseen, outdated OR sha256 IS NULL")
                 version = newest_version if old is None or old[1] else old[0]
                 last_unseen.append(version if model else 0)
                 self._db.execute(
@@ -117,9 +131,10 @@ class Pools:
                     at.timestamp(),
                 )
             number = self._db.execute(
-                "INSERT INTO pools VALUES (NULL, ?, ?, 0, ?)",
+                "INSERT INTO pools VALUES (NULL, ?, ?, 0, ?, ?)",
                 int(at.timestamp()),
                 provisional,
+                data and hashlib.sha256(data).hexdigest(),
                 data,
             ).lastrowid
             for member, version in zip(members, last_unseen, strict=True):

@@ -85,7 +85,7 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         """CREATE TABLE pools (  -- models that sites share
             id INTEGER PRIMARY KEY AUTOINCREMENT, trained_at INTEGER NOT NULL,
             provisional INTEGER NOT NULL, outdated INTEGER NOT NULL,
-            data BLOB)  -- a model file, or NULL if none was learned""",
+            sha256 TEXT, data BLOB)  -- of a model file; NULL if none was learned""",
         """CREATE TABLE pool_sites (
             pool INTEGER NOT NULL, site TEXT NOT NULL, kind TEXT NOT NULL,
             fingerprint TEXT NOT NULL, revision INTEGER NOT NULL, contributes INTEGER NOT NULL,

@@ -2,16 +2,18 @@
 
 import io
 from datetime import UTC, date, datetime, timedelta
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
-from distributed import LocalCluster
 
 from pvdaemon.config import Settings, load_settings
 from pvdaemon.cycle import pool_training
 from pvdaemon.cycle.pools import MOST_SITES, pools_of, review_pools
+from pvdaemon.models import pooling
 from pvdaemon.store import Store
 from tests.support.daemon import daemon_process
+from tests.support.dask import local_cluster
 from tests.support.plants import ROOF, write_plant
 
 AT = "2024-04-05T09:00"
@@ -144,8 +146,9 @@ def test_a_site_that_cannot_be_read_does_not_stop_its_pool(fleet):
     assert pooled_sites(fleet.forecast("--site", "a")) == ["a"]
 
 
-def test_a_damaged_pool_is_passed_over_and_trained_again(fleet):
+def test_a_damaged_pool_is_passed_over_and_trained_again(fleet, monkeypatch):
     fleet.forecast()
+    monkeypatch.setattr("pvdaemon.store.pools._decoded", {})  # as in a new worker
     settings = load_settings(fleet.config, environment={})
     with Store(settings.state_dir) as store:
         store.database.execute("UPDATE pools SET data = x'00'")
@@ -164,14 +167,15 @@ def test_a_backtest_of_one_site_uses_the_fleets_past_and_none_of_its_future(flee
     assert not fleet.backtest("past", "--site", "new").equals(before)
 
 
-def test_the_daemon_trains_a_pool_on_dask_and_a_new_site_is_forecast_by_it(fleet):
-    quiet = {"dashboard_address": None, "scheduler_port": 0, "silence_logs": 50}
-    with LocalCluster(host="127.0.0.1", n_workers=1, processes=False, **quiet) as cluster:
+def test_the_daemon_trains_a_pool_on_dask_and_a_new_site_is_forecast_by_it(fleet, monkeypatch):
+    # The cluster's worker is in this process, and the daemon in another.
+    monkeypatch.setattr(pooling, "_trained", trained_here := Mock(wraps=pooling._trained))
+    with local_cluster() as cluster:
         address = f'dask_scheduler = "{cluster.scheduler_address}"'
         fleet.write("a", "new", top=SMALL.replace("workers = 1", f"workers = 1\n{address}"))
         with daemon_process(fleet.config, at="2024-04-05T05:00+02:00") as daemon:
             daemon.wait_for_event("pool trained", contributors=["a"])
-            assert any("train_pools" in name for name in cluster.scheduler.task_prefixes)
+            assert trained_here.called
             daemon.set_clock("2024-04-05T09:00+02:00")
             daemon.wait_for_run("new", "morning")
     with Store(load_settings(fleet.config, environment={}).state_dir) as store:

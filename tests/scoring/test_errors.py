@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pvdaemon.scoring.errors import errors_of
+from pvdaemon.scoring.errors import errors_of, errors_of_each
 
 
 def floats(*values):
@@ -25,3 +25,14 @@ def test_scores_match_a_worked_example():
 def test_no_hours_give_no_score_and_a_perfect_reference_no_skill():
     assert errors_of(floats(1), floats(1), floats(np.nan), 10) is None
     assert errors_of(floats(1), floats(0), floats(0), 10).skill is None
+
+
+def test_many_models_at_once_get_the_errors_of_each_alone():
+    rng = np.random.default_rng(0)
+    table = np.where(rng.random((50, 6)) < 0.2, np.nan, 5 * rng.random((50, 6)))
+    table[:, 5] = np.nan
+    measured, persistence, forecasts = table[:, 0], table[:, 1], table[:, 2:]
+    *found, empty = errors_of_each(forecasts, measured, persistence, 5)
+    assert empty is None
+    for errors, column in zip(found, forecasts.T, strict=False):
+        assert vars(errors) == pytest.approx(vars(errors_of(column, measured, persistence, 5)))
