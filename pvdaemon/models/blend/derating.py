@@ -17,14 +17,15 @@ DAYS = 45
 """How far back the record counts."""
 LEAST_DAYS = 12
 """With fewer bright days on record, a hazy spell would be all there is to judge by."""
-HALF_LIFE_DAYS = 30
+HALF_LIFE_DAYS = 8
+"""Short, since members soon learn part of a loss, and its older days then overstate the rest."""
 PRIOR = 0.05
 """The chance of such a loss before any evidence."""
-WASH_A_DAY = 0.01
+WASH_A_DAY = 0.1
 """The chance that it ended on any one day."""
 DOUBTED, BELIEVED = 0.25, 0.75
 """Between these chances, the derating goes from nothing to the whole of the likely loss."""
-DAY_WORTH = 5.0
+DAY_WORTH = 9.0
 """A day's bright hours count as so many independent ones; half as many in hazy frost."""
 BRIGHT = 0.3
 """The share of capacity that P90 must pass for an hour to count."""
