@@ -97,7 +97,10 @@ def correct(
         highest = values.max(axis=1)
         most = np.where(highest > 0, np.maximum(most, highest), 0)  # night stays night
         own = np.minimum(in_own_steps(own * peak_kw), most[:, None])
-        values = rounded(values + screened.weight * (own - values), peak_kw, limit_kw)
+        values = values + screened.weight * (own - values)
+        if screened.stopped:
+            values = _maybe_stopped(values, levels, screened.stopped, merged)
+        values = rounded(values, peak_kw, limit_kw)
     held = in_own_steps(_smart_persistence(outlook, readings_kw, ended, count, merged)[:, None])
     names = (*scheduled.names, *(f"{BLEND}_{name}" for name in scheduled.names), SMART_PERSISTENCE)
     table = np.hstack([values, scheduled.values, rounded(held, peak_kw, limit_kw)])
@@ -159,6 +162,15 @@ def _corrected(
     table, widening = fit.scores[ends], np.interp(ends + 1, (1, 4), unseen)[:, None]
     scores = widening * (table[:, left] + (place - left) * np.diff(table)[:, left])
     return np.maximum(np.hstack([mean, median + scores * np.where(scores < 0, below, above)]), 0)
+
+
+def _maybe_stopped(values_kw: Floats, levels: Floats, chance: float, merged: int) -> Floats:
+    """The mean and the lower quantiles, less the chance that a plant which reads zero stays off.
+
+    Each row is a step of `merged` quarter hours, and the chance falls to 1/e with each of them.
+    """
+    off = coarser(chance * np.exp(-np.arange(len(values_kw) * merged)), merged)
+    return values_kw * (1 - off[:, None] * np.r_[True, levels <= 0.5])
 
 
 def _smart_persistence(

@@ -20,6 +20,10 @@ DEAD = 0.001
 """Output up to this share of the clear-sky peak is that of a meter or a plant that is off."""
 DUE = 0.05, 0.2
 """To have no output is a fault once the forecast and the clear sky are above these shares."""
+STOPPED = 0.5
+"""The chance that the plant, and not its meter, is off in the quarter hour after such a reading."""
+STOPPED_MINUTES = 120
+"""That chance fades out from this far behind, to end with the correction."""
 HELD_BELOW = 0.85
 """A plateau under this share of the forecast is taken for curtailment."""
 FLAT = 0.003, 0.015
@@ -35,6 +39,8 @@ class Screened:
     weight: float
     meter: str
     """With `weight`, as in an `Update`."""
+    stopped: float = 0
+    """The chance that the plant is off in the coming quarter hour."""
 
 
 def read_by(measured: Hourly, seconds: int) -> Hourly:
@@ -91,7 +97,10 @@ def screen(
         meter = "late" if weight else "silent"
     else:
         meter = "dark" if behind else "fresh"
-    return Screened(np.where(trusted, power, np.nan), newest, weight, meter)
+    stopped = 0.0
+    if outlook.per_hour > 1 and meter == "silent" and len(arrived) and arrived[-1] == ended - 1:
+        stopped = float(np.interp(behind, (STOPPED_MINUTES, FADED_MINUTES), (STOPPED, 0)))
+    return Screened(np.where(trusted, power, np.nan), newest, weight, meter, stopped)
 
 
 def _plateaus(outlook: Outlook, power: Floats, resolution: float) -> tuple[Mask, Mask]:
