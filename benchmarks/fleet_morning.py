@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, time
 from pathlib import Path
@@ -113,10 +114,13 @@ def pool_seconds() -> tuple[float, float]:
             return training, process_time() - start
 
 
-def seconds_a_site(sites: int, years: int, pool: bool = True) -> float:
+def seconds_a_site(
+    sites: int, years: int, pool: bool = True, pause: Callable[[], None] = lambda: None
+) -> float:
     """CPU seconds for reading the new day, forecasting, storing, scoring and delivering.
 
-    Python's start is left out. Each site reads the same two growing files for itself.
+    Python's start is left out. Each site reads the same two growing files for itself. `pause`
+    is called before every tenth site, so that a peer can take its turn.
     """
     with tempfile.TemporaryDirectory() as name, influx_sink() as sink:
         folder = Path(name)
@@ -134,7 +138,9 @@ def seconds_a_site(sites: int, years: int, pool: bool = True) -> float:
         pools._decoded.clear()
 
         run, sent, start = _morning(settings, TODAY), sink.points, process_time()
-        for site in settings.sites:
+        for number, site in enumerate(settings.sites):
+            if number % 10 == 0:
+                pause()
             with Store(settings.state_dir) as store:  # as the daemon's worker does
                 forecast = run_forecast(settings, site, run, store)
             assert not forecast.fallback and not forecast.stood_aside, forecast.stood_aside

@@ -1,9 +1,10 @@
 """OpenSTEF's day-ahead backtest of one site, timed. Run by `speed.py` in OpenSTEF's own Python.
 
-Usage: openstef_peer.py SITE_FOLDER FIRST_DAY LAST_DAY
+Usage: openstef_peer.py SITE_FOLDER FIRST_DAY LAST_DAY [--paced]
 
 LightGBM with 7 quantiles and otherwise default settings, retrained monthly, without MLflow. It gets
-the same measurements and weather at the same times as pvdaemon. Prints JSON.
+the same measurements and weather at the same times as pvdaemon. Prints JSON. With --paced it
+waits for a line of input before each prediction, and prints that one's CPU seconds.
 """
 
 import json
@@ -46,7 +47,7 @@ def workflow(site: dict[str, Any]) -> Any:
     )
 
 
-def main(folder: Path, first: str, last: str) -> None:
+def main(folder: Path, first: str, last: str, paced: bool) -> None:
     site = tomllib.loads((folder / "pvdaemon.toml").read_text())["sites"][0]
     measured, weather = (
         pd.read_csv(folder / name, index_col="time", parse_dates=True)
@@ -59,18 +60,24 @@ def main(folder: Path, first: str, last: str) -> None:
     errors, trainings, predictions, model = [], [], [], None
     for day in pd.date_range(first, last, tz=site["timezone"]):
         cut, end = (day - DAY).tz_convert("UTC"), (day + DAY).tz_convert("UTC")
-        if model is None or day.day == 1:
+        if model is None or (day.day == 1 and not paced):
             start, model = time.process_time(), workflow(site)
             model.fit(TimeSeriesDataset(data[: cut - HOUR], HOUR))
             trainings.append(time.process_time() - start)
+        if paced and not sys.stdin.readline():
+            return
         start = time.process_time()
         known = data[cut - timedelta(days=14) : end - HOUR].copy()
         known.loc[cut:, "load"] = float("nan")
         try:
             forecast = model.predict(TimeSeriesDataset(known, HOUR), forecast_start=cut)
         except InsufficientlyCompleteError:  # it declines the days after a gap
+            if paced:
+                print("nan", flush=True)
             continue
         predictions.append(time.process_time() - start)
+        if paced:
+            print(predictions[-1], flush=True)
         errors.append((forecast.median_series[day.tz_convert("UTC") :] - data["load"]).dropna())
     nominal_kw = sum(array["dc_kw"] for array in site["arrays"])
     result = {
@@ -86,4 +93,4 @@ def main(folder: Path, first: str, last: str) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
-    main(Path(sys.argv[1]), *sys.argv[2:4])
+    main(Path(sys.argv[1]), sys.argv[2], sys.argv[3], "--paced" in sys.argv)

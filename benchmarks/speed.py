@@ -117,13 +117,31 @@ def backtest(data: Path, python: str) -> None:
 
 
 def cycle(data: Path, python: str) -> None:
-    """A morning of 100 sites with a year of history, beside OpenSTEF's predictions of January."""
-    peer = openstef(data, python, (date(2014, 1, 1), date(2014, 1, 31)))[1]["prediction_seconds"]
-    rows = [["One OpenSTEF prediction", f"{1000 * peer:.0f} ms", ""]]
-    for name, pooled in (("Each site alone", False), ("In pools", True)):
-        seconds = seconds_a_site(100, 1, pooled)
-        rows.append([name, f"{1000 * seconds:.0f} ms", f"{seconds / peer:.2f}"])
-    print_table("Cycle", ["A morning", "CPU a site", "÷ OpenSTEF"], rows)
+    """A morning of 100 sites with a year of history. They take turns with OpenSTEF."""
+    script, rows = Path(__file__).with_name("openstef_peer.py"), []
+    with subprocess.Popen(
+        [python, script, data / "gefcom-1", "2014-01-01", "2014-06-30", "--paced"],
+        env=os.environ | ONE_THREAD,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as peer:
+        theirs: list[float] = []
+
+        def predict() -> None:
+            assert peer.stdin and peer.stdout
+            for _ in range(5):
+                print(file=peer.stdin, flush=True)
+                theirs.append(float(peer.stdout.readline()))
+
+        predict()  # its first predictions load modules
+        for name, pooled in (("Each site alone", False), ("In pools", True)):
+            theirs.clear()
+            ours, one = seconds_a_site(100, 1, pooled, predict), np.nanmean(theirs)
+            rows.append(
+                [name, f"{1000 * ours:.0f} ms", f"{1000 * one:.0f} ms", f"{ours / one:.2f}"]
+            )
+    print_table("Cycle", ["A morning", "CPU a site", "One OpenSTEF prediction", "Ratio"], rows)
 
 
 def pool(data: Path, python: str) -> None:

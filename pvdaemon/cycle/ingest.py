@@ -76,9 +76,10 @@ def ingest(
         if feed.key not in supplies:
             work = partial(_read_provider, store, feed, request)
             outcomes[feed.name] = _failure_of(site, feed.name, work, nullcontext())
-    _report(site, store, at, outcomes)
-    if not recent:
-        _report_reading(site, store, at, list(supplies.values()), weather)
+    with store.database.unsynced():
+        _report(site, store, at, outcomes)
+        if not recent:
+            _report_reading(site, store, at, list(supplies.values()), weather)
     return {name: error for name, error in outcomes.items() if error}
 
 
@@ -135,7 +136,7 @@ def _drain(
     """Commit the batches up to each cursor together, so that they are judged together."""
     anew = not request.cursor
     for batches in _up_to_each_cursor(read(request)):
-        with store.transaction():
+        with store.database.unsynced(), store.transaction():
             take_in(
                 store,
                 supply,

@@ -141,7 +141,7 @@ def score(
         problems = problems_of(site, store, measured, at, newest[0] if newest else None)
     for code in problems.keys() - set(told or ()):
         log.warning("problem with the data", site=site.id, code=code, detail=problems[code])
-    with store.transaction():
+    with store.database.unsynced(), store.transaction():
         if settings.influxdb:
             days = store.measurements.take_unpublished(site.id, today)
             lines = [line for series in days for line in measured_lines(site.id, series)]

@@ -20,7 +20,7 @@ class Database:
     """One connection, for one thread at a time. Any number may be open on the same file."""
 
     def __init__(self, path: Path, durable: bool = True) -> None:
-        self.path = path
+        self.path, self._syncs = path, durable
         try:
             self.connection = sqlite3.connect(
                 path, timeout=60, isolation_level=None, check_same_thread=False
@@ -91,3 +91,20 @@ class Database:
         except BaseException:
             self.connection.rollback()
             raise
+
+    @contextmanager
+    def unsynced(self) -> Iterator[None]:
+        """For writes that can be made again: their commits do not wait for the disk.
+
+        A loss of power may undo the last of them whole. The next ordinary commit syncs them too.
+        """
+        if not self._syncs or self.connection.in_transaction:
+            yield
+            return
+        self.execute("PRAGMA synchronous = NORMAL")
+        self._syncs = False
+        try:
+            yield
+        finally:
+            self._syncs = True
+            self.execute("PRAGMA synchronous = FULL")

@@ -9,6 +9,7 @@ from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
+from isal.isal_zlib import decompress  # zlib's format, in a third of its time
 
 from pvdaemon.hourly import Hourly
 
@@ -24,7 +25,7 @@ def _names(text: str) -> tuple[str, ...]:
 
 def unpack(start: int, names: str, data: bytes) -> Hourly:
     columns = _names(names)
-    values = np.frombuffer(zlib.decompress(data), "<f8")
+    values = np.frombuffer(decompress(data), "<f8")
     return Hourly(start, columns, values.reshape(-1, len(columns)))
 
 
@@ -36,7 +37,7 @@ def unpack_days(rows: Sequence[tuple[int, str, bytes]], start: int, end: int) ->
     parts = []
     for (_, names), alike in groupby(enumerate(rows), lambda r: (r[1][0] - r[0], r[1][1])):
         days = [row for _, row in alike]
-        values = np.frombuffer(b"".join([zlib.decompress(row[2]) for row in days]), "<f8")
+        values = np.frombuffer(b"".join([decompress(row[2]) for row in days]), "<f8")
         columns = _names(names)
         parts.append(Hourly(days[0][0] * 24, columns, values.reshape(-1, len(columns))))
     return parts[0].between(start, end) if len(parts) == 1 else Hourly.layered(parts, start, end)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import glob
 import os
 import stat
-import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
+
+from isal.isal_zlib import crc32
 
 from pvdaemon.errors import InputError
 
@@ -67,9 +68,7 @@ def list_files(pattern: Path) -> dict[str, Found]:
 
 def _sums(path: str, size: int, blocks: Iterable[int]) -> list[int]:
     with Path(path).open("rb") as file:
-        return [
-            zlib.crc32(file.read(min(BLOCK, size - file.seek(block * BLOCK)))) for block in blocks
-        ]
+        return [crc32(file.read(min(BLOCK, size - file.seek(block * BLOCK)))) for block in blocks]
 
 
 def checksums(file: Found, known: list[int], size: int = 0) -> list[int]:
@@ -77,7 +76,7 @@ def checksums(file: Found, known: list[int], size: int = 0) -> list[int]:
     if size % BLOCK and size // BLOCK == (file.size - 1) // BLOCK:
         with Path(file.path).open("rb") as opened:
             opened.seek(size)
-            return [*known[:-1], zlib.crc32(opened.read(file.size - size), known[-1])]
+            return [*known[:-1], crc32(opened.read(file.size - size), known[-1])]
     whole = known[:-1]
     return whole + _sums(file.path, file.size, range(len(whole), -(-file.size // BLOCK)))
 
