@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,6 +21,7 @@ from pvdaemon.cycle.run import run_cycle, run_forecast
 from pvdaemon.cycle.schedule import run_at
 from pvdaemon.forecast import Run
 from pvdaemon.known import RECENT_DAYS
+from pvdaemon.memory import GC_THRESHOLD
 from pvdaemon.physics import maps, sky
 from pvdaemon.store import Store, pools
 from pvdaemon.store.pools import Membership
@@ -136,16 +138,18 @@ def seconds_a_site(
         for cached in (*vars(sky).values(), *vars(maps).values()):
             getattr(cached, "cache_clear", int)()
         pools._decoded.clear()
+        gc.set_threshold(GC_THRESHOLD)
 
-        run, sent, start = _morning(settings, TODAY), sink.points, process_time()
-        for number, site in enumerate(settings.sites):
-            if number % 10 == 0:
-                pause()
-            with Store(settings.state_dir) as store:  # as the daemon's worker does
-                forecast = run_forecast(settings, site, run, store)
-            assert not forecast.fallback and not forecast.stood_aside, forecast.stood_aside
-            assert ("pooled" in forecast.power.names) == pool
-        with Store(settings.state_dir) as store:
-            assert deliver(settings, store) == 0
+        # As in the daemon, whose own connection stays open while each job opens another.
+        with Store(settings.state_dir) as daemons:
+            run, sent, start = _morning(settings, TODAY), sink.points, process_time()
+            for number, site in enumerate(settings.sites):
+                if number % 10 == 0:
+                    pause()
+                with Store(settings.state_dir) as store:
+                    forecast = run_forecast(settings, site, run, store)
+                assert not forecast.fallback and not forecast.stood_aside, forecast.stood_aside
+                assert ("pooled" in forecast.power.names) == pool
+            assert deliver(settings, daemons) == 0
         assert sink.points - sent > 48 * len(forecast.power.names) * sites
         return (process_time() - start) / sites

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from datetime import UTC, date, datetime
-from itertools import accumulate, groupby
+from itertools import accumulate, groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ def _forecast(row: Sequence[Any]) -> Forecast:
     head = json.loads(text[: text.index(', "energy"')] + "}")
     head = head if "fingerprint" in head else json.loads(text)
     edges = [0, *accumulate(head["widths"])]
+    later = tuple(head.get("later", ()))
     forecast = object.__new__(_Stored)
     vars(forecast).update(
         site=site,
@@ -40,7 +41,8 @@ def _forecast(row: Sequence[Any]) -> Forecast:
         fallback=Fallback(fallback),
         stale_weather=bool(stale),
         fingerprint=head["fingerprint"],
-        later=tuple(head.get("later", ())),
+        later=later,
+        _spans=list(pairwise((first_hour, head["tomorrow"], *later, packed.end))),
         _row=(text, packed, edges),
     )
     return forecast

@@ -9,7 +9,7 @@ from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
-from isal.isal_zlib import decompress  # zlib's format, in a third of its time
+from isal.isal_zlib import decompress  # zlib's format, in two thirds of its time
 
 from pvdaemon.hourly import Hourly
 

@@ -33,10 +33,10 @@ SHAPES = {
 
 def window_mean(values: Floats, hours: int, weight: Floats | None = None) -> Floats:
     """Each hour's weighted mean over a centred window, of whichever hours have a value."""
-    weight = np.where(np.isnan(values), 0, 1 if weight is None else weight)
-    kernel = np.ones(hours)
+    missing = np.isnan(values)
+    weight, kernel = np.where(missing, 0, 1 if weight is None else weight), np.ones(hours)
     with np.errstate(invalid="ignore", divide="ignore"):
-        total = np.convolve(np.nan_to_num(values) * weight, kernel, "same")
+        total = np.convolve(np.where(missing, 0, values) * weight, kernel, "same")
         return total / np.convolve(weight, kernel, "same")
 
 

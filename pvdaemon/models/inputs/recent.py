@@ -43,11 +43,11 @@ def recent_ratio(
     pull = inputs.by_day(inputs.clear_kw) * inputs.scale + 0.02 * inputs.capacity_kw
     if not by_hour:
         made, expected, pull = (v.sum(axis=1, keepdims=True) for v in (made, expected, pull))
-    made, expected = (
-        np.nan_to_num(as_known(inputs, _decayed_sum(v, half_life))) for v in (made, expected)
-    )
-    pull = prior_days * np.broadcast_to(pull, (len(pull), 24)).ravel()
-    return (made + pull * prior) / (expected + pull)
+    day, pull = inputs.last_known_day, prior_days * pull
+    known = day[:, None] >= 0
+    made, expected = (np.where(known, _decayed_sum(v, half_life)[day], 0) for v in (made, expected))
+    start = inputs.by_day(prior) if isinstance(prior, np.ndarray) else np.full(24, prior)
+    return ((made + pull * start) / (expected + pull)).ravel()
 
 
 def recent_quantile(inputs: Inputs, values: Floats, days: int, level: float) -> Floats:
