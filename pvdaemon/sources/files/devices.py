@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from pvdaemon.config.files import FILE_NAME
 from pvdaemon.errors import InputError
-from pvdaemon.hourly import Ints, Mask
+from pvdaemon.hourly import Floats, Ints, Mask
 from pvdaemon.sources.files.cells import CLOCK, DATE, NUMBER, STAMP, looks_like
 from pvdaemon.sources.files.table import Table, plain
 
@@ -24,7 +24,7 @@ Selection = tuple[tuple[str, str], ...]
 _IDENTITY = re.compile(
     r"(inv(erter)?|wr|wechselrichter|onduleur|device|ger[aä]t|sensor|entity|source|meter|unit"
     r"|string|channel|kanal|register|plant|site|system|table|series|slave|modbus|serial|serien)?"
-    r"(id|key|name|no|nr|number|nummer|index|sn|serial|addr(ess)?)?"
+    r"(id|key|name|no|nr|number|nummer|index|sn|serial|add?r(esse?)?)?"
 )
 _CONDITION = re.compile(r"stat[ueo]|mode|qualit|flag|err|fehler|alarm|weather|wetter|valid", re.I)
 
@@ -73,7 +73,7 @@ def device_column(table: Table, seconds: Ints, taken: Collection[int]) -> int | 
     order = np.argsort(seconds, kind="stable")
     times = seconds[order]
     gaps = np.diff(times)
-    collide = (gaps == 0).mean() > 0.1
+    collide, ragged = (gaps == 0).mean() > 0.1, _steadiness(times) < 0.85
     found = []
     for index, heading in enumerate(table.headings):
         if index in taken:
@@ -91,7 +91,9 @@ def device_column(table: Table, seconds: Ints, taken: Collection[int]) -> int | 
             and len(set(sample)) <= 4
             and all(s.isdecimal() and s != "0" for s in sample)
         )
-        if not (collide or named or (worded and not _CONDITION.search(heading))):
+        likely = named or (worded and not _CONDITION.search(heading))
+        numbered = ragged and all(s.strip().isdecimal() for s in sample)
+        if not (collide or likely or numbered):
             continue
         coded = cells_of(table, index).dictionary_encode()
         count = len(coded.dictionary)
@@ -104,6 +106,9 @@ def device_column(table: Table, seconds: Ints, taken: Collection[int]) -> int | 
             apart = apart and (named or worded or clashes < 0.02 * len(times))
         else:
             apart = _interleaved(times, codes, count, named)
+            # Any other number is a device's only if it sorts ragged stamps into steady ones.
+            steady = (_steadiness(times[codes == code]) > 0.85 for code in range(count))
+            apart = apart and (likely or all(steady))
         if apart:
             found.append((clashes, not worded, not named, -count if worded else count, index))
     return min(found)[-1] if found else None
@@ -115,18 +120,27 @@ def _overlap(times: Ints, codes: Ints, count: int) -> float:
     return float((np.unique(hours, return_counts=True)[1] > 1).mean())
 
 
+def _steadiness(stamps: Ints) -> float:
+    """The share of the steps between rising stamps that are as long as the usual one."""
+    gaps = np.diff(stamps)
+    return float((np.abs(gaps - np.median(gaps)) <= 0.1 * gaps).mean()) if len(gaps) else 0.0
+
+
+def alternates(values: Floats) -> bool:
+    """Whether each value is far more like one a few places on than like the next, as in a cycle."""
+    if len(values) < 48:
+        return False
+    next_one, *later = (np.abs(values[lag:] - values[:-lag]).mean() for lag in range(1, 9))
+    return bool(next_one > 0.05 * np.abs(values).mean() and min(later) < 0.5 * next_one)
+
+
 def _interleaved(times: Ints, codes: Ints, count: int, named: bool) -> bool:
     """Whether rows alternate as devices do, and not as one device's state changes."""
-
-    def steadiness(stamps: Ints) -> float:
-        gaps = np.diff(stamps)
-        return float((np.abs(gaps - np.median(gaps)) <= 0.1 * gaps).mean()) if len(gaps) else 0.0
-
     second = np.argsort(-np.bincount(codes, minlength=count))[1]
     rows = np.flatnonzero(codes[:-1] == second)
     if len(rows) < 4 or (codes[rows + 1] != second).mean() < 0.3:
         return False
-    one_beat = steadiness(times) > 0.85 and steadiness(times[codes == second]) < 0.85
+    one_beat = _steadiness(times) > 0.85 and _steadiness(times[codes == second]) < 0.85
     # Under a heading that does not say so, a device must also be there most of the time.
     there = len(np.unique(times[codes == second] // 3600)) / len(np.unique(times // 3600))
     return not one_beat and _overlap(times, codes, count) > 0.2 and (named or there > 0.7)

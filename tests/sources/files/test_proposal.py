@@ -51,6 +51,19 @@ def long(series, heading="value", **fixed):
     return tables[0] + "".join(table.partition("\n")[2] for table in tables[1:])
 
 
+def staggered(**keys):
+    """Two inverters' rows in turn, the second's some seconds later."""
+    tables = [
+        pd.DataFrame(
+            {"Time": (TIMES + pd.Timedelta(seconds=20 * n)).strftime("%Y-%m-%d %H:%M:%S")}
+            | {heading: cells[n] for heading, cells in keys.items()}
+            | {"Pac (W)": part}
+        )
+        for n, part in enumerate((A, B))
+    ]
+    return pd.concat(tables).sort_values("Time").to_csv(index=False)
+
+
 def rows(*lines):
     return "".join(",".join(map(str, line)) + "\n" for line in lines)
 
@@ -206,6 +219,9 @@ READ = {
             "unit": "W",
         }
     ),
+    "a phase's letter after the unit": wide(**{"Energy Wh (A)": PV / 4}),
+    "devices with a number alone, whose stamps never meet": staggered(Bus=(11, 12)),
+    "strings with no unit beside AC": wide(PV1=A / 0.96, PV2=B / 0.96, AC=PV),
     "cut at midday": wide(Pac=np.where(np.arange(288) < 96 + 50, PV, np.nan)),
     "padded with zeros after midday": csv(
         {"Time": CLOCK, "Pac": np.where(np.arange(288) < 146, PV, 0)}
@@ -228,6 +244,7 @@ ASKED = {
         wide(**{"PV AC (W)": 0.85 * PV, "PV DC (W)": 0.15 * PV}),
         " + ",
     ),
+    "serial numbers alone": (wide(**{"1221-07": A, "1221-93": B}), "All 2"),
     "power or energy": (wide(X=PV / 4), "In Wh"),
     "wrong offsets": (csv({"Time": CLOCK + "Z", "PV (W)": PV}), "local time"),
     "a portal's own clock": (
@@ -291,6 +308,20 @@ def test_weak_evidence_is_a_question_whose_answer_works(tmp_path, name):
             csv([("Time", CLOCK), ("P1", A), ("Time", np.roll(CLOCK, 8)), ("P2", B)]),
             "tables side by side",
         ),
+        (
+            wide(
+                **{
+                    "Inverter 1 (W)": np.where(TIMES.day < 15, PV, np.nan),
+                    "Inverter 2 (W)": np.where(TIMES.day < 15, np.nan, PV),
+                }
+            ),
+            "never run together",
+        ),
+        (staggered(), "the rows alternate"),
+        (
+            wide(**{"Roof (W)": PV, "Oracle (W)": PV * np.repeat([1.15, 0.7, 1.15], 96)}),
+            "could each be the whole",
+        ),
         (wide(Load=LOAD), "is consumption"),
         (csv({"t": CLOCK, "a": PV, "b": PV / 9}, header=False), "none has a telling name"),
         (rows(["Day", "PV (kWh)"], *zip(DAYS, [61, 62, 60], strict=True)), "24 hours apart"),
@@ -304,6 +335,12 @@ def test_weak_evidence_is_a_question_whose_answer_works(tmp_path, name):
 def test_what_holds_no_clear_output_is_refused_by_name(tmp_path, content, said):
     with pytest.raises(InputError, match=said):
         propose(saved(tmp_path, content), SITE)
+
+
+def test_hours_numbered_by_their_end_are_read(tmp_path):
+    lines = zip(np.repeat(DAYS, 24), [*range(1, 25)] * 3, PV.reshape(-1, 4).mean(1), strict=True)
+    content = rows(["Date", "Hour Ending", "PV (Wh)"], *lines)
+    assert_reads_the_plant(propose(saved(tmp_path, content), SITE))
 
 
 def test_a_stated_unit_stays_when_the_user_insists_on_the_column(tmp_path):

@@ -14,6 +14,7 @@ from operator import add
 
 import numpy as np
 
+from pvdaemon.errors import InputError
 from pvdaemon.sources.files.proposal import words
 from pvdaemon.sources.files.proposal.candidates import (
     AT_NIGHT,
@@ -33,6 +34,9 @@ from pvdaemon.sources.files.proposal.leftovers import check_choice, offer_subtra
 from pvdaemon.sources.files.proposal.questions import UndecidedError
 from pvdaemon.sources.files.proposal.shortlist import Shortlist
 from pvdaemon.sources.sums import mismatch
+
+OTHER_WEATHER = 0.12
+"""Series that differ by this share at the same size are two plants, or a plant and a forecast."""
 
 
 class Chooser(Shortlist):
@@ -54,6 +58,11 @@ class Chooser(Shortlist):
         for side, asked in open_questions:
             if not (settled and side in ("DC", "phase")):
                 raise asked
+        if not possible and np.isnan(sums[0].kw).all():
+            raise InputError(
+                f"{self.origin}: {sums[0].label} never run together, as when an inverter is "
+                "replaced. Export each period as a file with one heading, and give their glob"
+            )
         if not possible:
             self.ask("the readings are more than the nameplate can give. Check dc_kw.", *sums)
         largest = max(possible, key=lambda family: family.size)
@@ -129,6 +138,9 @@ class Chooser(Shortlist):
         if largest.size > WHOLE and (largest.says("total") or every.size > MOST):
             if any(family.size > MOST for family in rest) or not largest.says("telling"):
                 self.ask("the columns add up to more than the nameplate can give.", largest)
+            rival = rest[-2]
+            if rival.size > WHOLE and (rival.says("total") or not largest.says("total")):
+                self.ask("several columns could each be the whole plant.", *rest[::-1])
             for family in rest[:-1]:
                 _leave(family, f"is smaller than {largest.label}, which fits the nameplate")
             return largest
@@ -163,7 +175,10 @@ class Chooser(Shortlist):
             every = reduce(add, families)
             if exact and one.size < WHOLE < every.size < MOST and not named:
                 self.ask("one column equals the sum of others, or is a part like them.", one, every)
-            if exact or named or every.size > MOST or min(one.size, parts.size) > WHOLE:
+            alone = min(one.size, parts.size) > WHOLE
+            if alone and mismatch(one.kw, one.share_of(parts) * parts.kw) > OTHER_WEATHER:
+                self.ask("several columns could each be the whole plant.", one, parts)
+            if exact or named or every.size > MOST or alone:
                 return one, others
             if one.wakes_with(parts) and parts.wakes_with(one) and one.size > 0.6 * every.size / 2:
                 self.ask("two columns are the same power, or two equal parts.", one, every)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pvdaemon.config.files import FILE_NAME
+from pvdaemon.sources.files.devices import alternates
 from pvdaemon.sources.files.proposal import words
 from pvdaemon.sources.files.proposal.candidates import (
     AT_NIGHT,
@@ -78,6 +79,13 @@ def check_choice(found: Shortlist, chosen: Family) -> None:
     if chosen.size < WHOLE and len(first.series.wall) > 1.9 * len(first.times) and not in_files:
         found.ask(
             "every stamp comes twice. If those are two devices, save each one's rows as a file."
+        )
+    gaps = np.diff(first.times)
+    turns = first.values[first.values > 0], gaps[gaps < 3600].astype(float)
+    if chosen.size < WHOLE and any(map(alternates, turns)):
+        found.ask(
+            "the rows alternate, as those of several devices do. If they are, export a column that "
+            "tells them apart, or a file for each."
         )
     if not chosen.says("solar"):
         offer_subtraction(found)

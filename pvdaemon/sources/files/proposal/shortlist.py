@@ -75,7 +75,9 @@ class Shortlist:
                 answers.append(Answer(text, naming([candidate])))
         if not answers:
             found = "; ".join(f"{c.label} {c.verdict}" for c in self.candidates[:SHOWN])
-            raise InputError(f"{self.origin} holds no power or energy: {found}. Export the plant's")
+            raise InputError(
+                f"{self.origin} holds no power or energy: {found}. Export the plant's output"
+            )
         raise UndecidedError(f"{self.origin}: {why}", answers, several=True)
 
     def with_unit(self, family: Family) -> Family:
@@ -103,7 +105,10 @@ class Shortlist:
         if not told:
             rates = [m for family in families for m in family.members if not m.cumulative]
             if len(rates) > 1 or len(families) > len(rates) + 2:
-                self.ask("several columns follow the sun, and none has a telling name or a unit.")
+                self.ask(
+                    "several columns follow the sun, and none has a telling name or a unit.",
+                    first=[Answer(f"All {len(rates)}, added up", naming(rates))] * (len(rates) > 1),
+                )
         sized, unsure = [], []
         for family in told or families:
             try:
@@ -119,8 +124,10 @@ class Shortlist:
             if rivals and not any(f.stated and f.size > WHOLE for f in sized):
                 self.ask(f"{family.label} has no unit, and may be a part of the plant.")
         direct = [family for family in sized if family.members[0].words.side == "DC"]
-        for family in families if direct else ():
-            if family not in sized and _takes_unit_from(reduce(add, direct), family):
+        strings = [family for family in sized if family.says("solar")]
+        for family in families:
+            fed_by = direct or (strings if family.members[0].words.side == "AC" else [])
+            if fed_by and family not in sized and _takes_unit_from(reduce(add, fed_by), family):
                 sized.append(family)
         return sized
 

@@ -23,7 +23,7 @@ _PARTS = (
     "year|jahr|yyyy|annee|anno|ano|jaar",
     "month|monat|mois|mese|mes|maand",
     "day|tag|jour|giorno|dia|dag",
-    "hour|stunde|heure|ora|hora|uur|hr|hh",
+    "(hour|hr) ?(ending|beginning|starting)?|he|stunde|heure|ora|hora|uur|hh",
     "minute|min|minuto|minuut",
 )
 _START = r"\b(start|begin\w*|from|von|van|debut|inizio|inicio|desde)\b"

@@ -35,8 +35,9 @@ _PLACE = (
 BATTERY, FEED_IN, USE = "a battery's", "fed into the grid", "consumption"
 GRID, SOURCE = "the grid's", "another source"
 _OTHER = {
-    "a forecast or a bound": r"forecast|prognos|previs|predict|expect|estimat|target|\bsoll|theor"
-    r"|\b[lu]cl\b|limit|capacit|\brated|nominal|setpoint|clear ?sky|simulat|potential|availab",
+    "a forecast or a bound": r"(fore|sol)cast|prognos|previs|predict|expect|estimat|target|theor"
+    r"|\bsoll|\b[lu]cl\b|limit|capacit|\brated|nominal|setpoint|clear ?sky|simulat|potential"
+    r"|availab",
     "an extreme, not a mean": r"\b(max|min)(im\w*)?\b|\bpeak|spitze|\bstd",
     "weather or a sensor": r"irr|\b(ghi|dni|dhi|poa|gti)\b|strahlung|radia|insol|temp(?!s|o\b)"
     r"|\bwind|\blux|illumin|humid|elevation|azimuth|\buv\b|辐照|温度",
@@ -147,7 +148,8 @@ def stated_unit(heading: str, cells: Iterable[str]) -> str | None:
     texts = [re.sub(r"\s*/\s*\d+ ?min$|\s*(AC|DC|ac|dc)$", "", text) for text in texts]
     if unit := next(filter(None, (unit_name("power_kw", text) for text in texts if text)), None):
         return unit
-    named = re.search(_POWER, spelt_out(heading))
+    # Beside a word or a unit of power, a single letter is a phase and not amperes.
+    named = re.search(rf"{_POWER}|\b[km]?wh\b|\b[km]w\b", spelt_out(heading))
     foreign = [
         t for t in texts[:-1] if _FOREIGN.fullmatch(t) and not (named and len(t) == 1 and t != "%")
     ]
