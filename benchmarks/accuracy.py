@@ -3,7 +3,7 @@
 Usage: python -m benchmarks.accuracy DATA RELEASE OUT [TABLE ...] [--set-aside]
 
 DATA has a folder for each plant, with pvdaemon.toml, measurements.csv and weather.csv. RELEASE is a
-checkout of the release. The tables are alone, fleet, young, blind and members; all by default.
+checkout of the release. The tables are alone, fleet, young, blind and ablation; all by default.
 Backtests are kept in OUT/release and OUT/current, and not run again: delete the latter after a
 change. Four plants are set aside for one last measurement, and run only with --set-aside.
 """
@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -41,7 +42,19 @@ MADE_YOUNG = {
     "pvod-07": date(2019, 5, 1),
 }
 """The day on which an older plant's files are made to start. The other two are young anyway."""
-LEARNED = "ensemble", "quantile_ensemble", "kernel_regression", "boosted_trees", "quantile_forest"
+MEMBERS = "PVDAEMON_MODELS__MEMBERS"
+PROGRAM = """
+import os
+if group := os.environ.get("WITHOUT_INPUTS"):
+    from pvdaemon.models.inputs.scaling import Scaler
+    fit = Scaler.fit
+    Scaler.fit = lambda columns, *rest, **named: fit(
+        {name: v for name, v in columns.items() if not name.startswith(group)}, *rest, **named
+    )
+from pvdaemon.cli import main
+main()
+"""
+"""The command, in which `WITHOUT_INPUTS` keeps a group of inputs from every learned member."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +82,7 @@ class Yardstick:
         fleet: Sequence[str] = (),
         young: bool = False,
         options: Sequence[str] = (),
+        variables: Mapping[str, str] | None = None,
     ) -> Scored:
         """One plant's backtest by `release` or `current`, with the `fleet` in its settings file."""
         together = bool(fleet) and not young
@@ -81,14 +95,15 @@ class Yardstick:
             # As the daemon would where the season or the history changes fast.
             retrain = "weekly" if young or plant == "trondheim-b" else "monthly"
             code = self.release if side == "release" else Path(__file__).parents[1]
+            own = {"PYTHONPATH": str(code), "PVDAEMON_COMPUTE__WORKERS": "1"}
             with tempfile.TemporaryDirectory() as scratch:
                 config = self._settings(Path(scratch), plant, fleet, first if young else None)
                 command = ["backtest", "--config", config, "--out", folder]
                 command += [] if together else ["--site", plant]
                 command += ["--from", first, "--to", last, "--lead-days", 1, "--retrain", retrain]
                 subprocess.run(
-                    [sys.executable, "-P", "-m", "pvdaemon", *map(str, command), *options],
-                    env=os.environ | {"PYTHONPATH": str(code), "PVDAEMON_COMPUTE__WORKERS": "1"},
+                    [sys.executable, "-P", "-c", PROGRAM, *map(str, command), *options],
+                    env={**os.environ, **own, **(variables or {})},
                     stdout=subprocess.DEVNULL,
                     check=True,
                 )
@@ -177,25 +192,28 @@ def blind(y: Yardstick) -> None:
     print_table("Blind", ["Plant", "Pinball", "÷ release"], rows)
 
 
-def members(y: Yardstick) -> None:
-    """Each learned member left out of the plain mean of the release's five, and of today's."""
-    runs = {n: y.backtest("release", "alone", n) for n in y.plants if n not in SET_ASIDE}
-
-    def squares(names: Sequence[str], run: Scored) -> pd.Series:
-        return (run.power[list(names)].mean(axis=1, skipna=False) - run.measured["power"]) ** 2
-
-    def without(member: str, names: Sequence[str]) -> str:
-        others = [name for name in names if name != member]
-        losses = {n: (squares(others, run), squares(names, run)) for n, run in runs.items()}
-        return ratio(losses) if member in names else ""
-
-    defaults = [name for name in LEARNED if name in DEFAULT_MEMBERS]
-    rows = [[f"`{name}`", without(name, LEARNED), without(name, defaults)] for name in LEARNED[1:]]
-    print_table("RMSE without a member ÷ with it", ["", "Of all five", "Of the defaults"], rows)
+def ablation(y: Yardstick) -> None:
+    """Optional members and groups of inputs, on the plants that are not set aside."""
+    usual = {n: y.backtest("current", "alone", n) for n in y.plants if n not in SET_ASIDE}
+    cases = {
+        f"Without `{name}`": {MEMBERS: ",".join(m for m in DEFAULT_MEMBERS if m != name)}
+        for name in ("quantile_ensemble", "kernel_regression", "boosted_trees")
+    }
+    cases["With `quantile_forest`"] = {MEMBERS: ",".join([*DEFAULT_MEMBERS, "quantile_forest"])}
+    cases["Without the neighbouring hours"] = {"WITHOUT_INPUTS": "around:"}
+    cases["Without the plant's recent output"] = {"WITHOUT_INPUTS": "recent:"}
+    rows = []
+    for title, variables in cases.items():
+        case = re.sub(r"\W+", "-", title.lower()).strip("-")
+        runs = {n: y.backtest("current", case, n, variables=variables) for n in usual}
+        squares = {n: (runs[n].squares(), usual[n].squares()) for n in usual}
+        pinballs = {n: (runs[n].pinball(), usual[n].pinball()) for n in usual}
+        rows.append([title, ratio(squares), ratio(pinballs, exponent=1)])
+    print_table("Over the defaults", ["", "RMSE", "Pinball"], rows)
 
 
 TABLES: dict[str, Callable[[Yardstick], None]] = {
-    table.__name__: table for table in (alone, fleet, young, blind, members)
+    table.__name__: table for table in (alone, fleet, young, blind, ablation)
 }
 
 if __name__ == "__main__":

@@ -16,12 +16,9 @@ from benchmarks.plants import PVOD_SITES, TEST_DAYS, Change, Plant, errors
 from pvdaemon.backtest.plan import Replay
 from pvdaemon.backtest.scores import Calendar
 from pvdaemon.config import Group, Settings
-from pvdaemon.config.methods import DEFAULT_MEMBERS
 from pvdaemon.cycle import derive
 from pvdaemon.cycle.groups import run_group
 from pvdaemon.forecast import stitched
-from pvdaemon.models.families import hourly_regression
-from pvdaemon.models.inputs.features import features
 from pvdaemon.store import Store
 from pvdaemon.timeline import DAY
 
@@ -127,38 +124,6 @@ def changes(plant: Plant) -> dict[str, str]:
         result[name] = " / ".join(
             f"{np.nansum(expected[s]) / np.nansum(made[s]):.2f}" for s in spans
         )
-    return result
-
-
-def ablation(plant: Plant) -> dict[str, str]:
-    """January to April, with one member or one group of inputs left out."""
-    days = date(_year(plant), 1, 1), date(_year(plant), 4, 30)
-    usual = errors(plant.backtest(days, percentiles=True))
-
-    def ratios(**case: Any) -> str:
-        less = errors(plant.backtest(days, percentiles=True, **case))
-        assert less.pinball and usual.pinball
-        return f"{less.nrmse / usual.nrmse:.3f} / {less.pinball / usual.pinball:.3f}"
-
-    result = {}
-    for member in DEFAULT_MEMBERS[: DEFAULT_MEMBERS.index("physical")]:
-        members = [name for name in DEFAULT_MEMBERS if name != member]
-        result[f"`{member}`"] = ratios(site={"models": {"members": members}})
-    groups = {
-        "Neighbouring hours": ("around:",),
-        "Recent behaviour": ("recent:",),
-        "Weather other than irradiance": None,
-    }
-    for name, prefixes in groups.items():
-        if prefixes is None:
-            result[name] = ratios(weather=(lambda frame: frame[["ghi"]],))
-            continue
-
-        def fewer(inputs: Any, prefixes: tuple[str, ...] = prefixes) -> dict[str, Any]:
-            return {n: v for n, v in features(inputs).items() if not n.startswith(prefixes)}
-
-        with patch.object(hourly_regression, "features", fewer):
-            result[name] = ratios()
     return result
 
 
