@@ -44,12 +44,13 @@ def _morning(settings: Settings, day: date) -> Run:
     return run_at(settings.schedule, local_instant(day, time(9), zone), zone)
 
 
-def _copy(settings: Settings, site: Site, store: Store, day: date) -> None:
+def copy_first(settings: Settings, site: Site, store: Store, day: date) -> None:
     """Give a site that has read its files the first site's models and record up to a day."""
-    first, at = settings.sites[0], _morning(settings, day).issued_at
+    first, at = settings.sites[0], _morning(settings, day + DAY).issued_at
     trained = store.models.serving(first, at)
     assert trained
-    store.models.add(site.id, replace(trained, fingerprint=site.fingerprint), Verdict(True, "copy"))
+    own = replace(trained, fingerprint=site.fingerprint, provisional=False)
+    store.models.add(site.id, own, Verdict(True, "copy"), days_ahead=settings.schedule.days_ahead)
     origin = origin_of(site, store, settings.schedule, at)
     with store.transaction():
         for forecast in store.forecasts.issued(first.id, date.min, day):
@@ -73,7 +74,7 @@ def _live_until_yesterday(settings: Settings, store: Store) -> None:
         run_cycle(settings, first, _morning(settings, TODAY - before * DAY), store)
     for site in others:
         ingest(site, store, yesterday.issued_at)
-        _copy(settings, site, store, TODAY - 2 * DAY)
+        copy_first(settings, site, store, TODAY - 2 * DAY)
     for site in settings.sites:
         run_forecast(settings, site, yesterday, store)
     deliver(settings, store)

@@ -1,10 +1,11 @@
 """`pvdaemon run` through a fleet's morning and then at rest: memory, workers and /metrics.
 
-Usage: python -m benchmarks.idle [SITES ...]
+Usage: python -m benchmarks.idle [--intraday] [SITES ...]
 
 One simulated plant is trained with the default members and forecast for some days; every other site
 starts from a copy of its record. The peer for /metrics is prometheus-client formatting the same
-series. Exits 1 if memory is over the target or a worker is left.
+series. Exits 1 if memory is over the target or a worker is left. With --intraday the sites forecast
+a week ahead, and the daemon goes on through a whole round of updates before it rests.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -22,8 +23,10 @@ import requests
 from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
+from benchmarks.fleet_morning import copy_first
 from benchmarks.influx_sink import influx_sink
 from pvdaemon.config import load_settings
+from pvdaemon.cycle.ingest import ingest
 from pvdaemon.cycle.run import run_cycle
 from pvdaemon.cycle.schedule import run_at
 from pvdaemon.logs import configure_logs
@@ -35,43 +38,40 @@ from tests.support.servers import free_port, wait_for
 HISTORY_DAYS, MORNINGS, SCRAPES, REST_SECONDS = 60, 5, 10, 30
 
 
-def write_fleet(folder: Path, count: int, top: str) -> Path:
+def write_fleet(folder: Path, count: int, top: str, intraday: bool) -> Path:
     """Its mornings are due now, with a deadline in two hours."""
     ahead = (9 - now().hour + 12) % 24 - 12
     place = {"timezone": f"Etc/GMT{-ahead:+d}", "longitude": 15 * ahead, "latitude": 20}
     top += '[schedule]\nruns = { morning = "09:00" }\ndeadline = "12:00"\n'
+    top += "days_ahead = 7\nintraday_minutes = 15\n" * intraday + "[models]\npool = false\n"
     first = now().date() - HISTORY_DAYS * DAY
     config = write_plant(folder, first, HISTORY_DAYS + 4, top=top, id="0", **place)
-    settings = load_settings(config)
-    site = settings.sites[0]
-    with Store(settings.state_dir, durable=False) as store:
-        for days in range(MORNINGS, 0, -1):
-            at: datetime = now() - timedelta(days)
-            run_cycle(settings, site, run_at(settings.schedule, at, site.zone), store)
-        with store.transaction():
-            store.database.execute("DELETE FROM outbox")
-            store.database.execute("UPDATE models SET provisional = 0")
-            for number in range(1, count):
-                copy_site(store, str(number))
     entry = config.read_text().removeprefix(top)
     config.write_text(top + "".join(entry.replace("id = '0'", f"id = '{n}'") for n in range(count)))
+    settings = load_settings(config)
+    site, *others = settings.sites
+    with Store(settings.state_dir, durable=False) as store:
+        for days in range(MORNINGS, 0, -1):
+            run = run_at(settings.schedule, now() - timedelta(days), site.zone)
+            run_cycle(settings, site, run, store)
+        store.database.execute("DELETE FROM outbox")
+        for other in others:
+            ingest(other, store, run.issued_at)
+            copy_first(settings, other, store, run.day)
     return config
 
 
-def copy_site(store: Store, name: str) -> None:
-    for table in ("measurements", "runs", "models"):
-        columns = [row[1] for row in store.database.rows(f"PRAGMA table_info({table})")]
-        values = ", ".join({"id": "NULL", "site": "?"}.get(column, column) for column in columns)
-        store.database.execute(
-            f"INSERT INTO {table} SELECT {values} FROM {table} WHERE site = '0'", name
-        )
-    for original, copy in zip(store.models.history("0"), store.models.history(name), strict=True):
-        if (source := store.models.path("0", original.id)).exists():
-            store.models.path(name, copy.id).parent.mkdir(exist_ok=True)
-            store.models.path(name, copy.id).hardlink_to(source)
+def seconds_of_a_round(state: Path, count: int) -> float:
+    """From the start of the next quarter hour until every site has its update."""
+    start = -(-int(time.time()) // 900) * 900
+    query = "SELECT count(*) FROM updates WHERE issued_at = ?"
+    with Store(state) as store:
+        while store.database.rows(query, start)[0][0] < count and time.time() < start + 900:
+            time.sleep(1)
+    return time.time() - start
 
 
-def measure(config: Path, url: str, count: int) -> bool:
+def measure(config: Path, url: str, count: int, intraday: bool) -> bool:
     command = [
         sys.executable,
         "-m",
@@ -96,7 +96,12 @@ def measure(config: Path, url: str, count: int) -> bool:
             wait_for(daemon.children)
             while daemon.children():
                 time.sleep(2)
-            dispatch, start = cpu() - start, cpu()
+            dispatch = cpu() - start
+            if intraday:
+                seconds = seconds_of_a_round(config.parent / "state", count)
+                print(f"A round of updates was out {seconds:.0f} s into its quarter hour")
+                wait_for(lambda: not daemon.children())
+            start = cpu()
             text = scrape()
             first, start = cpu() - start, cpu()
             for _ in range(SCRAPES):
@@ -125,14 +130,13 @@ def measure(config: Path, url: str, count: int) -> bool:
 
 def main() -> None:
     configure_logs("error")
-    passed = []
-    for count in map(int, sys.argv[1:] or (1, 1000)):
+    passed, intraday = [], "--intraday" in sys.argv
+    for count in [int(word) for word in sys.argv[1:] if word.isdecimal()] or (1, 1000):
         with tempfile.TemporaryDirectory() as folder, influx_sink() as sink:
             address = f"127.0.0.1:{free_port()}"
             top = f'[http]\nlisten = "{address}"\n{sink.settings}'
-            passed.append(
-                measure(write_fleet(Path(folder), count, top), f"http://{address}", count)
-            )
+            config = write_fleet(Path(folder), count, top, intraday)
+            passed.append(measure(config, f"http://{address}", count, intraday))
     sys.exit(0 if all(passed) else 1)
 
 
