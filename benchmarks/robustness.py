@@ -2,7 +2,8 @@
 
 Usage: python -m benchmarks.robustness DATA TABLE ...
 
-The tables are cold, degraded, changes, flags and portfolio. None uses a set-aside plant.
+The tables are cold, degraded, changes, soiling, flags and portfolio.
+None uses a set-aside plant.
 """
 
 from __future__ import annotations
@@ -39,6 +40,7 @@ TABLES = {
     "cold": by_site("RMSE ÷ `physical`", ("gefcom-1", *PVOD_SITES), scenarios.cold_start),
     "degraded": by_site("RMSE ÷ usual (in P10-P90)", ONE_OF_EACH, scenarios.degraded),
     "changes": by_site("Energy, forecast ÷ measured", ONE_OF_EACH, scenarios.changes),
+    "soiling": by_site("Share left as bias", ("gefcom-1", *PVOD_SITES), scenarios.soiling),
     "flags": by_site("Quality flags", PVOD_SITES, scenarios.flags),
     "portfolio": lambda data: print_table("Three plants as a group", *scenarios.portfolio(data)),
 }

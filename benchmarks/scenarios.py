@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -107,24 +107,41 @@ def changes(plant: Plant) -> dict[str, str]:
         "Half lost": lambda day: 0.5,
         "A fifth lost": lambda day: 0.8,
         "Half added": lambda day: 1.5,
-        "Soiling of 0.5% a day": lambda day: 1 - 0.005 * np.minimum(day, 60),
     }
-    result = {}
-    for name, factor in cases.items():
+    spans = slice(3), slice(3, 7), slice(7, 14), slice(14, None)
+    return {
+        name: " / ".join(f"{share:.2f}" for share in _energy_ratios(plant, first, factor, spans))
+        for name, factor in cases.items()
+    }
 
-        def change(frame: pd.DataFrame, factor: Any = factor) -> pd.DataFrame:
-            day = (frame.index - plant.midnight(first)).days.to_numpy()
-            return frame.assign(power_kw=frame["power_kw"] * np.where(day < 0, 1, factor(day)))
 
-        replayed = plant.backtest((first, first + 44 * DAY), measured=change)
-        calendar, power = Calendar(replayed), replayed.measured.between(*replayed.span)["power_kw"]
-        made = calendar.energy(power)
-        expected = calendar.energy(replayed.table("power", 1)["blend"]) + 0 * made
-        spans = slice(3), slice(3, 7), slice(7, 14), slice(14, None)
-        result[name] = " / ".join(
-            f"{np.nansum(expected[s]) / np.nansum(made[s]):.2f}" for s in spans
+def soiling(plant: Plant) -> dict[str, str]:
+    """The share of a loss of 0.5% a day that is left as bias on days 15 to 45, by its start."""
+    unfollowed, result = 1 / np.mean(1 - 0.005 * np.arange(14, 45)) - 1, {}
+    for month in (2, 3, 4):
+        first = date(_year(plant), month, 5)
+        (soiled,), (clean,) = (
+            _energy_ratios(plant, first, factor, [slice(14, None)])
+            for factor in (lambda day: 1 - 0.005 * np.minimum(day, 60), lambda day: 1)
         )
+        result[f"From 5 {first:%B}"] = f"{(soiled / clean - 1) / unfollowed:.2f}"
     return result
+
+
+def _energy_ratios(
+    plant: Plant, first: date, factor: Callable[[np.ndarray], Any], spans: Sequence[slice]
+) -> list[float]:
+    """Forecast over measured energy in spans of 45 days whose output is scaled by `factor`."""
+
+    def change(frame: pd.DataFrame) -> pd.DataFrame:
+        day = (frame.index - plant.midnight(first)).days.to_numpy()
+        return frame.assign(power_kw=frame["power_kw"] * np.where(day < 0, 1, factor(day)))
+
+    replayed = plant.backtest((first, first + 44 * DAY), measured=change)
+    calendar, power = Calendar(replayed), replayed.measured.between(*replayed.span)["power_kw"]
+    made = calendar.energy(power)
+    expected = calendar.energy(replayed.table("power", 1)["blend"]) + 0 * made
+    return [np.nansum(expected[span]) / np.nansum(made[span]) for span in spans]
 
 
 def flags(plant: Plant) -> dict[str, str]:
