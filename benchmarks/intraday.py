@@ -41,13 +41,14 @@ TOP = "[schedule]\nintraday_minutes = 15\n[models]\nretrain_days = 365\npool = f
 def _seconds_each(
     settings: Settings, sites: tuple[Site, ...], job: Callable[[Site, Store], object]
 ) -> float:
-    start = process_time()
-    for site in sites:
-        with Store(settings.state_dir) as store:  # as the daemon's worker does
-            assert job(site, store)
-    with Store(settings.state_dir) as store:
-        assert deliver(settings, store) == 0
-    return (process_time() - start) / len(sites)
+    # As in the daemon, whose own connection stays open while each job opens another.
+    with Store(settings.state_dir) as daemons:
+        start = process_time()
+        for site in sites:
+            with Store(settings.state_dir) as store:
+                assert job(site, store)
+        assert deliver(settings, daemons) == 0
+        return (process_time() - start) / len(sites)
 
 
 def main(count: int) -> None:

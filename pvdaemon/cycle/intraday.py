@@ -67,7 +67,7 @@ def _run(
     updater = Updater(subject, store, settings.schedule, day, minutes)
     if (update := updater.update(at)) is None:
         return None
-    with store.transaction():
+    with store.database.unsynced(), store.transaction():
         if store.updates.add(update) and settings.influxdb:
             # So that a dashboard can show today's meter. The day's end brings the final flags.
             hour = max(hour_of(at) - FADED_MINUTES // 60, updater.today)

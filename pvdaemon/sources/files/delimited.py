@@ -35,7 +35,7 @@ CODE_PAGES: tuple[str, ...] = (
 CODE_PAGES += ("cp1254", "cp1257", "cp1255", "cp1256", "cp874", "cp850", "mac-roman")
 HEAD_BYTES = 2**18
 FAR_BYTES = 2**22
-SHORT_BYTES = 2**14
+SHORT_LINES = 200
 """Python splits a tail this short sooner than Arrow starts its reader."""
 PIECE_BYTES = 2**23
 """Parsing takes about ten times a piece's size in memory."""
@@ -159,7 +159,8 @@ def read_delimited(
         data = data.split(b"\n", header.body)[-1] if data.count(b"\n") >= header.body else b""
     first = resume.line if resume else header.body + 1
     width = len(header.headings)
-    regular = None if resume and len(data) < SHORT_BYTES else _regular(data, separator, width)
+    short = resume and data.count(b"\n") < SHORT_LINES
+    regular = None if short else _regular(data, separator, width)
     columns, lines = regular or _ragged(path, data, separator, width, first)
     top = rows[max(header.body - 12, 0) : header.body]
     table = Table(path, header.headings, header.units, columns, lines + first, separator, top)
