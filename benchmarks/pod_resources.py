@@ -94,8 +94,7 @@ def main() -> None:
             )
 
         give_up = time.monotonic() + 1200
-        # The one child that stays is multiprocessing's resource tracker.
-        while not resting() or len(pods["daemon"].root.children()) > 1:
+        while not resting() or pods["daemon"].root.children():
             if time.monotonic() > give_up or daemon.process.poll() is not None:
                 sys.exit(f"The daemon never came to rest:\n{daemon.log.read_text()}")
             for pod in pods.values():
