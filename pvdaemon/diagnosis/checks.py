@@ -159,8 +159,8 @@ def _notes(kind: str, batches: list[Batch], prefix: str = "") -> list[Finding]:
 
 
 def _extent(site: Site, series: Hourly) -> str:
-    hours = int((~np.isnan(series.values)).any(axis=1).sum())
+    hourly = [name for name in series.names if series.has(name) and name not in QUARTERS]
+    hours = int(np.any([~np.isnan(series[name]) for name in hourly], axis=0).sum())
     first, last = day_of(series.start, site.zone), day_of(series.end - 1, site.zone)
-    names = ", ".join(name for name in series.names if series.has(name) and name not in QUARTERS)
-    names += ", and power in quarter hours" * any(map(series.has, QUARTERS))
+    names = ", ".join(hourly) + ", and power in quarter hours" * any(map(series.has, QUARTERS))
     return f"{hours:,} hours from {first} to {last}, with {names}."
