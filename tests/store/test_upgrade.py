@@ -8,6 +8,7 @@ import sys
 from contextlib import closing
 from datetime import UTC, date, datetime
 from pathlib import Path
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
@@ -74,7 +75,7 @@ def test_an_upgrade_sets_nothing_aside_and_owes_no_training(config, monkeypatch)
         before = measured(store)
         assert lineage.reading_due(site, store)
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(intake, "derive", lambda *_: signal.raise_signal(signal.SIGINT))
+            patch.setattr(intake, "derive", Mock(side_effect=KeyboardInterrupt))
             ingest(site, store, AT)
         assert not store.editions.of("weather:file:roof:file1")
         assert not ingest(site, store, AT)

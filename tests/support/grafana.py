@@ -117,7 +117,8 @@ def answers(dashboard, servers, **picked):
     `servers.prometheus(path, **parameters)` gives the data of an answer of Prometheus' API, and
     `servers.influxql(text)` the series of InfluxDB's, in epoch seconds.
     """
-    values, now, found = variable_values(dashboard, servers, **picked), int(time.time()), {}
+    values, found = variable_values(dashboard, servers, **picked), {}
+    now = int(time.time()) + 1  # rounded up, or it would miss a series that began this second
     for panel in (panel for panel in dashboard["panels"] if "targets" in panel):
         first, last = dashboard["time"]["from"], dashboard["time"]["to"]
         if "timeFrom" in panel:
