@@ -142,15 +142,15 @@ def score(
     for code in problems.keys() - set(told or ()):
         log.warning("problem with the data", site=site.id, code=code, detail=problems[code])
     with store.database.unsynced(), store.transaction():
-        changed = store.reports.put(site.id, "scores", scores, at)
         if settings.influxdb:
             days = store.measurements.take_unpublished(site.id, today)
             lines = [line for series in days for line in measured_lines(site.id, series)]
             for series in days if settings.influxdb.quarter_hours else ():
                 lines += quarter_measured_lines(site.id, series)
-            if changed:
+            if scores != store.reports.get(site.id, "scores"):
                 lines += score_lines(site.id, scores, at)
             store.outbox.add(lines, at)
+        store.reports.put(site.id, "scores", scores, at)
         store.reports.put(site.id, "health", health, at)
         if problems != told:
             store.reports.put(site.id, "problems", problems, at)

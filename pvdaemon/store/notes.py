@@ -46,12 +46,11 @@ class Reports:
         rows = self._db.rows("SELECT body FROM reports WHERE site = ? AND kind = ?", site, kind)
         return json.loads(rows[0][0]) if rows else None
 
-    def put(self, site: str, kind: str, body: Any, at: datetime) -> bool:
-        """Store a report. Returns whether it differs from the one before."""
-        text = json.dumps(body, allow_nan=False, separators=(",", ":"))
-        query = "SELECT 1 FROM reports WHERE site = ? AND kind = ? AND body = ?"
-        repeated = self._db.rows(query, site, kind, text)
+    def put(self, site: str, kind: str, body: Any, at: datetime) -> None:
         self._db.execute(
-            "REPLACE INTO reports VALUES (?, ?, ?, ?)", site, kind, int(at.timestamp()), text
+            "REPLACE INTO reports VALUES (?, ?, ?, ?)",
+            site,
+            kind,
+            int(at.timestamp()),
+            json.dumps(body, allow_nan=False, separators=(",", ":")),
         )
-        return not repeated
