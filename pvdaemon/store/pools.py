@@ -77,11 +77,14 @@ class Pools:
             rows = self._db.rows("SELECT data FROM pools WHERE id = ?", number)
             if not rows:
                 return self.serving(site, at)  # it was replaced just now
-            if hashlib.sha256(rows[0][0] or b"").hexdigest() != sha256:
-                log.error("the pool's model is damaged", site=site.id, pool=number)
+            try:
+                if hashlib.sha256(rows[0][0]).hexdigest() != sha256:
+                    raise ValueError("its checksum differs")
+                model = model_file.decode(rows[0][0]).members[POOLED]
+            except Exception:
+                log.exception("the pool's model is damaged", site=site.id, pool=number)
                 self.outdate(number)
                 return None
-            model = model_file.decode(rows[0][0]).members[POOLED]
             if len(_decoded) >= KEPT_MODELS:
                 _decoded.clear()
             _decoded[sha256] = model

@@ -1,5 +1,6 @@
 """A simulated fleet's pool through the commands: its training, whom it serves, and healing."""
 
+import hashlib
 import io
 from datetime import UTC, date, datetime, timedelta
 from unittest.mock import Mock
@@ -146,12 +147,15 @@ def test_a_site_that_cannot_be_read_does_not_stop_its_pool(fleet):
     assert pooled_sites(fleet.forecast("--site", "a")) == ["a"]
 
 
-def test_a_damaged_pool_is_passed_over_and_trained_again(fleet, monkeypatch):
+@pytest.mark.parametrize("checksum", [None, hashlib.sha256(b"\0").hexdigest()])
+def test_a_damaged_pool_is_passed_over_and_trained_again(fleet, monkeypatch, checksum):
     fleet.forecast()
     monkeypatch.setattr("pvdaemon.store.pools._decoded", {})  # as in a new worker
     settings = load_settings(fleet.config, environment={})
     with Store(settings.state_dir) as store:
-        store.database.execute("UPDATE pools SET data = x'00'")
+        store.database.execute(
+            "UPDATE pools SET data = x'00', sha256 = ifnull(?, sha256)", checksum
+        )
         assert store.pools.serving(settings.sites[0], INSTANT) is None
     assert [pool.urgent for pool in fleet.due()] == [True]
 
