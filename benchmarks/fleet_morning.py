@@ -80,7 +80,7 @@ def _live_until_yesterday(settings: Settings, store: Store) -> None:
     deliver(settings, store)
 
 
-def _fleet(config: Path, top: str, sites: int) -> Settings:
+def fleet_of(config: Path, top: str, sites: int) -> Settings:
     """The settings of a file's one site and of copies of it, each a little further north."""
     entry = config.read_text().removeprefix(top)
     entries = (
@@ -94,7 +94,7 @@ def _fleet(config: Path, top: str, sites: int) -> Settings:
 def pool_seconds() -> tuple[float, float]:
     """CPU seconds to train one pool of the largest size, and to review the pools of 1,000 sites."""
     with tempfile.TemporaryDirectory() as name:
-        settings = _fleet(write_plant(Path(name), TODAY - 730 * DAY, 732, id="0"), "", 1000)
+        settings = fleet_of(write_plant(Path(name), TODAY - 730 * DAY, 732, id="0"), "", 1000)
         full = settings.model_copy(update={"sites": settings.sites[:MOST_SITES]})
         at = _morning(settings, TODAY).issued_at
         with Store(settings.state_dir, durable=False) as store:
@@ -131,7 +131,7 @@ def seconds_a_site(
         config = write_plant(folder, TODAY - 365 * years * DAY, 365 * years + 3, top=top, id="0")
         whole = {f.name: f.read_text().splitlines(keepends=True) for f in folder.glob("*.csv")}
         _write_files(folder, whole, TODAY - DAY)
-        settings = _fleet(config, top, sites)
+        settings = fleet_of(config, top, sites)
         with Store(settings.state_dir, durable=False) as store:
             _live_until_yesterday(settings, store)
         _write_files(folder, whole, TODAY)

@@ -18,8 +18,9 @@ from pathlib import Path
 from statistics import mean
 from time import process_time
 
+from benchmarks.fleet_morning import fleet_of
 from benchmarks.influx_sink import influx_sink
-from pvdaemon.config import Settings, Site, load_settings
+from pvdaemon.config import Settings, Site
 from pvdaemon.cycle.delivery import deliver
 from pvdaemon.cycle.ingest import ingest
 from pvdaemon.cycle.intraday import run_update
@@ -56,13 +57,7 @@ def main(count: int) -> None:
         folder, top = Path(name), sink.settings + TOP
         began = TODAY - HISTORY_DAYS * DAY
         config, _ = write_quarter_plant(folder, began, HISTORY_DAYS + 3, top=top, id="0")
-        entry, meter = config.read_text().removeprefix(top), folder / "measurements.csv"
-        entries = (
-            entry.replace("id = '0'", f"id = '{n}'").replace("= 45.5", f"= {45.5 + n / 10_000}")
-            for n in range(count)
-        )
-        config.write_text(top + "".join(entries))
-        settings = load_settings(config, environment={})
+        settings, meter = fleet_of(config, top, count), folder / "measurements.csv"
         first, *others = settings.sites
         header, *lines = meter.read_text().splitlines(keepends=True)
         meter.write_text(header)
